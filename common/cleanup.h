@@ -1,0 +1,35 @@
+/* Attributes that release a variable when it leaves its scope. */
+#pragma once
+
+#include <dirent.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static inline void cleanup_free(void *pointer)
+{
+    free(*(void **)pointer);
+}
+
+static inline void cleanup_fd(const int *fd)
+{
+    if (*fd >= 0)
+        close(*fd);
+}
+
+static inline void cleanup_file(FILE **file)
+{
+    if (*file)
+        (void)fclose(*file);
+}
+
+static inline void cleanup_dir(DIR **dir)
+{
+    if (*dir)
+        closedir(*dir);
+}
+
+#define AUTO_FREE __attribute__((cleanup(cleanup_free)))
+#define AUTO_FD __attribute__((cleanup(cleanup_fd)))
+#define AUTO_FILE __attribute__((cleanup(cleanup_file)))
+#define AUTO_DIR __attribute__((cleanup(cleanup_dir)))

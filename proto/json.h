@@ -1,0 +1,23 @@
+/* json-c with ownership by scope, and typed members where absent or unfit means unknown. */
+#pragma once
+
+#include <json-c/json.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+static inline void cleanup_json(json_object **value)
+{
+    json_object_put(*value);
+}
+
+#define AUTO_JSON __attribute__((cleanup(cleanup_json)))
+
+/* Getters take NULL, or a value that is no object, and then find nothing. */
+json_object *json_member(json_object *object, const char *key, json_type type);
+uint64_t json_get_u64(json_object *object, const char *key); /* UNKNOWN unless 0..INT64_MAX */
+const char *json_get_text(json_object *object, const char *key, const char *fallback);
+bool json_get_bool(json_object *object, const char *key, bool fallback);
+
+void json_set_u64(json_object *object, const char *key, uint64_t value);    /* not if UNKNOWN */
+void json_set_text(json_object *object, const char *key, const char *text); /* not if NULL */
+void json_set_bool(json_object *object, const char *key, bool value);
