@@ -1,0 +1,122 @@
+#include "host/virt/facts.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/text.h"
+#include "host/virt/metadata.h"
+#include "host/virt/xml.h"
+#include "proto/messages.h"
+
+static uint64_t read_size(const xmlNode *node)
+{
+    const char *unit = xml_attribute(node, "unit");
+    char text[64];
+    uint64_t bytes;
+    (void)snprintf(text, sizeof(text), "%s%s", xml_text(node), *unit ? unit : "KiB");
+    return parse_size(text, &bytes) ? UNKNOWN : bytes;
+}
+
+static void read_channel(const xmlNode *channel, struct domain_facts *facts)
+{
+    const xmlNode *target = xml_child(channel, "target");
+    const xmlNode *source = xml_child(channel, "source");
+    if (!xml_attribute_is(target, "name", EBB_CHANNEL))
+        return;
+    facts->has_channel = true;
+    facts->channel_connected = xml_attribute_is(target, "state", "connected");
+    if (xml_attribute_is(channel, "type", "unix") && xml_attribute_is(source, "mode", "bind"))
+        text_copy(facts->channel_path, sizeof(facts->channel_path), xml_attribute(source, "path"));
+}
+
+static void read_balloon(const xmlNode *balloon, struct domain_facts *facts)
+{
+    uint64_t period_s;
+    facts->has_balloon = strncmp(xml_attribute(balloon, "model"), "virtio", 6) == 0;
+    facts->free_page_reporting = xml_attribute_is(balloon, "freePageReporting", "on");
+    facts->autodeflate = xml_attribute_is(balloon, "autodeflate", "on");
+    if (!parse_count(xml_attribute(xml_child(balloon, "stats"), "period"), &period_s))
+        facts->stats_period_us = scale_u64(period_s, SEC, 1);
+}
+
+/* USB and SCSI devices go through QEMU, and pin nothing. */
+static bool pins_memory(const xmlNode *device)
+{
+    if (xml_is(device, "hostdev"))
+        return xml_attribute_is(device, "type", "pci") || xml_attribute_is(device, "type", "mdev");
+    if (xml_is(device, "interface"))
+        return xml_attribute_is(device, "type", "hostdev") ||
+               xml_attribute_is(device, "type", "vdpa");
+    return xml_is(device, "disk") && xml_attribute_is(device, "type", "nvme");
+}
+
+static void read_devices(const xmlNode *devices, struct domain_facts *facts)
+{
+    for (const xmlNode *device = devices ? devices->children : NULL; device;
+         device = device->next) {
+        if (xml_is(device, "channel"))
+            read_channel(device, facts);
+        else if (xml_is(device, "memballoon"))
+            read_balloon(device, facts);
+        else if (pins_memory(device))
+            facts->hostdev = true;
+    }
+}
+
+static void read_backing(const xmlNode *domain, struct domain_facts *facts)
+{
+    const xmlNode *backing = xml_child(domain, "memoryBacking");
+    const xmlNode *numa = xml_child(xml_child(domain, "cpu"), "numa");
+
+    facts->huge_pages = xml_child(backing, "hugepages") != NULL;
+    facts->locked =
+        xml_child(backing, "locked") ||
+        strncmp(xml_attribute(xml_child(domain, "launchSecurity"), "type"), "sev", 3) == 0;
+    facts->shared = xml_attribute_is(xml_child(backing, "access"), "mode", "shared") ||
+                    xml_attribute_is(xml_child(backing, "source"), "type", "file") ||
+                    xml_attribute_is(xml_child(backing, "source"), "type", "memfd");
+    for (const xmlNode *cell = numa ? numa->children : NULL; cell; cell = cell->next)
+        if (xml_is(cell, "cell") && xml_attribute_is(cell, "memAccess", "shared"))
+            facts->shared = true;
+}
+
+static void read_terms(const xmlNode *metadata, struct domain_facts *facts)
+{
+    for (const xmlNode *node = metadata ? metadata->children : NULL; node; node = node->next) {
+        if (node->type != XML_ELEMENT_NODE || !node->ns ||
+            !xmlStrEqual(node->ns->href, (const xmlChar *)METADATA_URI))
+            continue;
+        if (metadata_from_node(node, &facts->terms, &facts->terms_error) < 0 ||
+            terms_check(&facts->terms, facts->maximum_bytes, &facts->terms_error) < 0)
+            facts->terms = GUEST_TERMS_DEFAULT;
+        return;
+    }
+}
+
+int facts_parse(const char *xml, struct domain_facts *facts, struct error *err)
+{
+    AUTO_XML xmlDoc *document = xml_parse(xml);
+    const xmlNode *domain = document ? xmlDocGetRootElement(document) : NULL;
+
+    *facts = (struct domain_facts){.terms = GUEST_TERMS_DEFAULT};
+    facts->maximum_bytes = read_size(xml_child(domain, "memory"));
+    if (!xml_is(domain, "domain") || !known(facts->maximum_bytes))
+        return error_set(err, -EINVAL, "the XML is not a domain with a memory size");
+
+    facts->current_bytes =
+        min_u64(read_size(xml_child(domain, "currentMemory")), facts->maximum_bytes);
+    read_devices(xml_child(domain, "devices"), facts);
+    read_backing(domain, facts);
+    read_terms(xml_child(domain, "metadata"), facts);
+    return 0;
+}
+
+const char *facts_pinned_by(const struct domain_facts *facts)
+{
+    if (facts->huge_pages)
+        return "huge pages";
+    if (facts->hostdev)
+        return "a passed-through device";
+    return facts->locked ? "locked memory" : NULL;
+}

@@ -1,0 +1,31 @@
+/* What a domain's XML says about how its memory can come back. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "common/error.h"
+#include "host/policy/terms.h"
+
+struct domain_facts {
+    uint64_t maximum_bytes;   /* <memory> */
+    uint64_t current_bytes;   /* <currentMemory>: in live XML, what the balloon leaves */
+    uint64_t stats_period_us; /* 0 if balloon statistics are off */
+    bool has_channel;
+    bool channel_connected; /* live XML only: a program in the guest has the port open */
+    char channel_path[512]; /* empty unless the channel is a unix socket that QEMU listens on */
+    bool has_balloon;
+    bool free_page_reporting;
+    bool autodeflate;
+    bool huge_pages;
+    bool locked;  /* <locked/>, or memory that is encrypted */
+    bool shared;  /* shared or file-backed memory */
+    bool hostdev; /* a device that pins all of the guest's memory: VFIO or vDPA */
+    struct guest_terms terms;
+    struct error terms_error; /* empty unless the policy is bad; terms then has the defaults */
+};
+
+/* Fails only if xml is no domain. */
+int facts_parse(const char *xml, struct domain_facts *facts, struct error *err);
+
+/* What keeps all of the guest's memory on the host, such as "huge pages", or NULL. */
+const char *facts_pinned_by(const struct domain_facts *facts);

@@ -1,0 +1,185 @@
+#include "host/virt/metadata.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <libvirt/virterror.h>
+#include <string.h>
+#include <strings.h>
+
+#include "common/cleanup.h"
+#include "common/text.h"
+#include "host/virt/xml.h"
+
+#define SIZE_LEAST (16 * MIB) /* no guest runs in less: the writer left out the unit */
+#define SIZE_MOST (GIB << 20)
+
+struct unit {
+    uint64_t factor;
+    const char *suffix;
+};
+
+static const struct unit size_units[] = {{GIB, "G"}, {MIB, "M"}, {KIB, "K"}, {1, "B"}};
+static const struct unit time_units[] = {{60 * SEC, "min"}, {SEC, "s"}, {MSEC, "ms"}, {1, "us"}};
+static const struct unit count_units[] = {{1, ""}};
+
+static const struct term {
+    const char *key;
+    size_t offset;
+    const char *(*parse)(const char *text, uint64_t *value);
+    const struct unit *units;
+    uint64_t min;
+    uint64_t max;
+    const char *range;
+} numeric_terms[] = {
+    {"floor", offsetof(struct guest_terms, floor_bytes), parse_size, size_units, SIZE_LEAST,
+     SIZE_MOST, "give a size from 16M to 1P, such as 512M"},
+    {"ceiling", offsetof(struct guest_terms, ceiling_bytes), parse_size, size_units, SIZE_LEAST,
+     SIZE_MOST, "give a size from 16M to 1P, such as 4G"},
+    {"shares", offsetof(struct guest_terms, shares), parse_count, count_units, 1, SHARES_MAX,
+     "give a number from 1 to 1000000; the default is 1000"},
+    {"cold_age", offsetof(struct guest_terms, cold_age_us), parse_duration, time_units, SEC,
+     SEC * 3600 * 24 * 7, "give a duration from 1s to 168h, such as 5min"},
+};
+
+/* Letter case does not matter, and a hyphen is as good as an underscore or a space. */
+static bool same_word(const char *a, const char *b)
+{
+    for (; *a && *b; a++, b++)
+        if (strncasecmp(a, b, 1) != 0 && !(strchr("-_ ", *a) && strchr("-_ ", *b)))
+            return false;
+    return *a == *b;
+}
+
+static const char *set_mode(struct guest_terms *terms, const char *value)
+{
+    for (int mode = MODE_DEFAULT; mode <= MODE_OFF; mode++) {
+        if (same_word(value, guest_mode_name(mode))) {
+            terms->mode = mode;
+            return NULL;
+        }
+    }
+    return "use managed, never-inflate or off";
+}
+
+static const char *set_number(struct guest_terms *terms, const struct term *term, const char *text)
+{
+    uint64_t value = UNKNOWN;
+    if (!same_word(text, "default")) {
+        const char *cause = term->parse(text, &value);
+        if (cause)
+            return cause;
+        if (value < term->min || value > term->max)
+            return term->range;
+    }
+    memcpy((char *)terms + term->offset, &value, sizeof(value));
+    return NULL;
+}
+
+int terms_set(struct guest_terms *terms, const char *key, const char *value, struct error *err)
+{
+    const char *cause = "no such key; use floor, ceiling, shares, cold_age or mode";
+    if (same_word(key, "mode"))
+        cause = set_mode(terms, value);
+    for (size_t i = 0; i < COUNT_OF(numeric_terms); i++)
+        if (same_word(key, numeric_terms[i].key))
+            cause = set_number(terms, &numeric_terms[i], value);
+    if (!cause)
+        return 0;
+
+    char safe_key[48];
+    char safe_value[48];
+    return error_set(err, -EINVAL, "%s='%s': %s", text_escape(key, safe_key, sizeof(safe_key)),
+                     text_escape(value, safe_value, sizeof(safe_value)), cause);
+}
+
+int terms_check(const struct guest_terms *terms, uint64_t maximum_bytes, struct error *err)
+{
+    uint64_t floor = known_or(terms->floor_bytes, 0);
+    if (floor > terms->ceiling_bytes)
+        return error_set(err, -EINVAL, "the floor (%s) is above the ceiling (%s); lower the floor",
+                         format_size(floor).s, format_size(terms->ceiling_bytes).s);
+    if (floor > maximum_bytes)
+        return error_set(err, -EINVAL,
+                         "the floor (%s) is above the guest's memory (%s); lower the floor",
+                         format_size(floor).s, format_size(maximum_bytes).s);
+    return 0;
+}
+
+static bool has_content(const xmlNode *policy)
+{
+    for (const xmlNode *child = policy->children; child; child = child->next)
+        if (child->type != XML_COMMENT_NODE && !xmlIsBlankNode(child))
+            return true;
+    return false;
+}
+
+int metadata_from_node(const xmlNode *policy, struct guest_terms *terms, struct error *err)
+{
+    struct guest_terms parsed = GUEST_TERMS_DEFAULT;
+    *terms = parsed;
+    if (!xml_is(policy, "policy") || has_content(policy))
+        return error_set(err, -EINVAL,
+                         "the metadata is not one empty policy element; write it as "
+                         "<policy floor='512M' shares='2000'/>");
+
+    for (const xmlAttr *attribute = policy->properties; attribute; attribute = attribute->next) {
+        const char *key = (const char *)attribute->name;
+        if (terms_set(&parsed, key, xml_attribute(policy, key), err) < 0)
+            return -EINVAL;
+    }
+    if (terms_check(&parsed, UNKNOWN, err) < 0)
+        return -EINVAL;
+    *terms = parsed;
+    return 0;
+}
+
+int metadata_parse(const char *xml, struct guest_terms *terms, struct error *err)
+{
+    AUTO_XML xmlDoc *document = xml_parse(xml);
+    return metadata_from_node(document ? xmlDocGetRootElement(document) : NULL, terms, err);
+}
+
+void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZE])
+{
+    int used = snprintf(xml, METADATA_TEXT_SIZE, "<policy");
+    for (size_t i = 0; i < COUNT_OF(numeric_terms); i++) {
+        const struct term *term = &numeric_terms[i];
+        const struct unit *unit = term->units;
+        uint64_t value;
+        memcpy(&value, (const char *)terms + term->offset, sizeof(value));
+        if (!known(value))
+            continue;
+        while (value % unit->factor)
+            unit++;
+        used += snprintf(xml + used, METADATA_TEXT_SIZE - used, " %s='%" PRIu64 "%s'", term->key,
+                         value / unit->factor, unit->suffix);
+    }
+    if (terms->mode != MODE_DEFAULT)
+        used += snprintf(xml + used, METADATA_TEXT_SIZE - used, " mode='%s'",
+                         guest_mode_name(terms->mode));
+    (void)snprintf(xml + used, METADATA_TEXT_SIZE - used, "/>");
+}
+
+int metadata_read(virDomainPtr domain, unsigned flags, struct guest_terms *terms, struct error *err)
+{
+    *terms = GUEST_TERMS_DEFAULT;
+    AUTO_FREE char *xml =
+        virDomainGetMetadata(domain, VIR_DOMAIN_METADATA_ELEMENT, METADATA_URI, flags);
+    if (xml)
+        return metadata_parse(xml, terms, err);
+    if (virGetLastErrorCode() == VIR_ERR_NO_DOMAIN_METADATA)
+        return 0;
+    return error_set(err, -EIO, "cannot read the policy: %s", virGetLastErrorMessage());
+}
+
+int metadata_write(virDomainPtr domain, unsigned flags, const struct guest_terms *terms,
+                   struct error *err)
+{
+    char xml[METADATA_TEXT_SIZE];
+    metadata_format(terms, xml);
+    bool empty = strcmp(xml, "<policy/>") == 0;
+    if (virDomainSetMetadata(domain, VIR_DOMAIN_METADATA_ELEMENT, empty ? NULL : xml,
+                             empty ? NULL : METADATA_PREFIX, METADATA_URI, flags) < 0)
+        return error_set(err, -EIO, "cannot write the policy: %s", virGetLastErrorMessage());
+    return 0;
+}

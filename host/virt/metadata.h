@@ -1,0 +1,41 @@
+/*
+ * A guest's terms in its domain's metadata, where virsh reads and writes them:
+ *
+ *   <ebb:policy xmlns:ebb="urn:ebb:policy:1" floor="512M" shares="2000"/>
+ */
+#pragma once
+
+#include <libvirt/libvirt.h>
+#include <libxml/tree.h>
+
+#include "common/error.h"
+#include "host/policy/terms.h"
+
+#define METADATA_URI "urn:ebb:policy:1"
+#define METADATA_PREFIX "ebb"
+#define METADATA_TEXT_SIZE 256
+
+/*
+ * Sets floor, ceiling, shares, cold_age (or cold-age) or mode from what a person wrote. The value
+ * "default" unsets it.
+ */
+int terms_set(struct guest_terms *terms, const char *key, const char *value, struct error *err);
+
+/* The rules across keys. maximum_bytes is the domain's <memory>, or UNKNOWN. */
+int terms_check(const struct guest_terms *terms, uint64_t maximum_bytes, struct error *err);
+
+/* These leave the defaults in terms when they fail. */
+int metadata_from_node(const xmlNode *policy, struct guest_terms *terms, struct error *err);
+int metadata_parse(const char *xml, struct guest_terms *terms, struct error *err);
+
+void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZE]);
+
+/*
+ * These call libvirt, and so can block. flags are VIR_DOMAIN_AFFECT_*. A domain with no policy
+ * reads as the defaults, and writing the defaults removes the element. -EINVAL is a bad policy,
+ * and -EIO a failure of libvirt.
+ */
+int metadata_read(virDomainPtr domain, unsigned flags, struct guest_terms *terms,
+                  struct error *err);
+int metadata_write(virDomainPtr domain, unsigned flags, const struct guest_terms *terms,
+                   struct error *err);
