@@ -33,6 +33,7 @@ struct setting {
     const char *const *choices; /* ends in NULL */
     const char *flag;           /* the long option that overrides it, if any */
     char short_flag;
+    const char *argument; /* its name in --help, such as "PATH"; NULL for the name of its type */
 };
 
 /* An option that is no setting, such as --replay FILE. */

@@ -71,3 +71,8 @@ struct unit_text {
 struct unit_text format_size(uint64_t bytes);
 struct unit_text format_duration(uint64_t us);
 struct unit_text format_ratio(uint64_t ppm);
+
+/* Never rounded, so that they parse back to the same value: 1536M, 1500ms, 0.125%. */
+struct unit_text format_size_exact(uint64_t bytes);
+struct unit_text format_duration_exact(uint64_t us);
+struct unit_text format_ratio_exact(uint64_t ppm);

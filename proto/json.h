@@ -14,6 +14,7 @@ static inline void cleanup_json(json_object **value)
 
 /* Getters take NULL, or a value that is no object, and then find nothing. */
 json_object *json_member(json_object *object, const char *key, json_type type);
+uint64_t json_as_u64(json_object *value);
 uint64_t json_get_u64(json_object *object, const char *key); /* UNKNOWN unless 0..INT64_MAX */
 const char *json_get_text(json_object *object, const char *key, const char *fallback);
 bool json_get_bool(json_object *object, const char *key, bool fallback);
@@ -21,3 +22,10 @@ bool json_get_bool(json_object *object, const char *key, bool fallback);
 void json_set_u64(json_object *object, const char *key, uint64_t value);    /* not if UNKNOWN */
 void json_set_text(json_object *object, const char *key, const char *text); /* not if NULL */
 void json_set_bool(json_object *object, const char *key, bool value);
+
+/* These take the reference to value, even if it or its parent is NULL for lack of memory. */
+void json_set(json_object *object, const char *key, json_object *value);
+void json_append(json_object *array, json_object *value);
+
+/* One line of JSON, without the newline. It belongs to value. NULL for lack of memory. */
+const char *json_line(json_object *value, size_t *length);

@@ -35,6 +35,9 @@ json_object *rpc_return(json_object *result, json_object *id);
 json_object *rpc_error(const char *error_class, const char *description, json_object *id);
 json_object *rpc_event(const char *name, json_object *data);
 
+/* The answer to bad JSON. qemu-ga gives it for a FRAME_RESET byte too: pass NULL for that. */
+json_object *rpc_parse_error(const char *cause);
+
 /*
  * For command-line clients: one request on a blocking basis, skipping events. Takes arguments.
  * An error reply gives -EREMOTE with its description in err.
