@@ -1,0 +1,93 @@
+ebb-agent(8)
+
+# NAME
+
+ebb-agent - return a KVM guest's cold memory to its host
+
+# SYNOPSIS
+
+*ebb-agent* [_options_]
+
+*ebb-agent status* [*--json*]
+
+*ebb-agent heat* [*--json*] [*--limit* _N_] [*--track* _PATH_ | *--untrack* _PATH_] [_FILE_]
+
+# DESCRIPTION
+
+*ebb-agent* runs as root in a guest. It finds the memory that has gone unused
+for the cold age and evicts it, and the balloon's free page reporting hands the
+freed pages to the host. It backs off when the guest refaults or stalls.
+
+It reports to *ebbd*(8) over the virtio-serial port org.ebb.agent.0, and follows
+the lease that it gets back, within the limits of its own config. With no lease
+it runs on that config alone. It runs no command and reads no file for the host.
+
+The agent stays in the foreground and logs to standard error. Under systemd,
+udev starts _ebb-agent.service_ when the port appears.
+
+# OPTIONS
+
+*--config* _FILE_
+	Read _FILE_ in place of _/etc/ebb/agent.conf_.
+
+*--port* _PATH_
+	Use this device in place of the port named org.ebb.agent.0.
+
+*--dry-run*
+	Report what would be reclaimed, and change nothing.
+
+*--print-config*
+	Print the settings in force and exit. A bad config gets its file, line and
+	cause, and a non-zero exit status.
+
+*--print-defaults*
+	Print a commented config file with every setting at its default, and exit.
+
+*--help*
+	Print the options and exit.
+
+*--version*
+	Print the version and exit.
+
+# COMMANDS
+
+Both commands ask the running agent, and need root.
+
+*status*
+	Show the agent's current report.
+
+*heat* [_FILE_]
+	List the hottest and the coldest files, or show the ranges of _FILE_ as a
+	heat map.
+
+They take these options:
+
+*--json*
+	Print JSON.
+
+*--limit* _N_
+	For *heat*: list _N_ files at each end.
+
+*--track* _PATH_, *--untrack* _PATH_
+	For *heat*: switch tracking on or off for a file or a mount.
+
+# SIGNALS
+
+*SIGHUP*
+	Reload the config. A bad one is logged, and the running one stays.
+
+*SIGTERM*
+	Put back every kernel setting that the agent changed, and exit with status 0.
+
+# FILES
+
+_/etc/ebb/agent.conf_
+	The settings; see *ebb-agent.conf*(5).
+
+_/run/ebb-agent/_
+	The socket for *status* and *heat*, and the journal from which the agent
+	undoes the kernel settings of a run that crashed.
+
+# SEE ALSO
+
+*ebb-agent.conf*(5), *ebbd*(8), *ebbctl*(1)

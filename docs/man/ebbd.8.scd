@@ -1,0 +1,100 @@
+ebbd(8)
+
+# NAME
+
+ebbd - keep a libvirt host's guests inside a memory pool
+
+# SYNOPSIS
+
+*ebbd* [_options_]
+
+# DESCRIPTION
+
+*ebbd* measures the host memory that each guest's QEMU holds, and keeps the sum
+inside the pool. It takes cold memory first, through *ebb-agent*(8) in each
+guest. What is still contested goes by shares to the guests that would gain from
+it. It inflates a balloon only when asking is not enough, and never below a
+guest's floor.
+
+A domain with the channel org.ebb.agent.0 is managed; *ebbctl enable* adds it.
+Any other is counted against the pool and left alone, unless its policy opts it
+in. A guest's policy lives in its libvirt metadata; see *ebbctl*(1).
+
+*ebbd* stays in the foreground and logs to standard error. It serves Prometheus
+metrics at /metrics, and a control socket for *ebbctl*.
+
+# OPTIONS
+
+*-c*, *--connect* _URI_
+	The libvirt to manage.
+
+*--config* _FILE_
+	Read _FILE_ in place of _/etc/ebb/ebbd.conf_.
+
+*--pool* _SIZE_
+	The host memory that the guests may hold together, such as 48G. By default
+	it is the host's RAM less a reserve.
+
+*--cold-age* _DURATION_
+	How long memory must go unused to count as cold while the pool has room,
+	such as 2min.
+
+*--socket* _PATH_
+	The control socket.
+
+*--metrics* _ADDR:PORT_
+	Where to serve metrics, or *off*. The default is 127.0.0.1:9832.
+
+*--dry-run*
+	Report what would be saved, and change nothing.
+
+*--record* _FILE_
+	Write the snapshots that decisions are made from to _FILE_.
+
+*--replay* _FILE_
+	Run recorded snapshots through the policy with the given settings, print the
+	decisions and exit.
+
+*--print-config*
+	Print the settings in force and exit. A bad config gets its file, line and
+	cause, and a non-zero exit status.
+
+*--print-defaults*
+	Print a commented config file with every setting at its default, and exit.
+
+*--help*
+	Print the options and exit.
+
+*--version*
+	Print the version and exit.
+
+# SIGNALS
+
+*SIGHUP*
+	Reload the config. A bad one is logged, and the running one stays.
+
+*SIGTERM*
+	Let go of the balloons that *ebbd* inflated, and exit with status 0.
+
+# ENVIRONMENT
+
+*LIBVIRT_DEFAULT_URI*
+	The libvirt to manage, if neither a flag nor the config names one.
+
+# FILES
+
+_/etc/ebb/ebbd.conf_
+	The settings; see *ebbd.conf*(5).
+
+_/run/ebb/_
+	The control socket _ebbd.sock_, and the state from which a restarted *ebbd*
+	tells its own balloons from an operator's. For a user other than root it is
+	_$XDG_RUNTIME_DIR/ebb/_.
+
+_/var/lib/ebb/_
+	The one other directory that _ebbd.service_ lets *ebbd* write to. Record
+	snapshots here.
+
+# SEE ALSO
+
+*ebbd.conf*(5), *ebbctl*(1), *ebb-agent*(8), *virsh*(1)
