@@ -1,0 +1,67 @@
+"""Data disks, filled on the host and cached, so that no guest spends time writing a data set."""
+
+import hashlib
+import random
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .paths import cached, run_tool
+from .units import PAGE, MiB
+
+FILES_PER_DIRECTORY = 1000  # as in the workload program
+INODE_BYTES = 256
+METADATA_BYTES = 96 * MiB
+SMALLEST_XFS_BYTES = 320 * MiB
+
+
+@dataclass(frozen=True)
+class Disk:
+    """A filesystem that the guest mounts. What the guest writes to it is thrown away."""
+
+    files: Mapping[str, int] = field(default_factory=dict)  # name to size in bytes
+    filesystem: str = "ext4"  # or "xfs"
+    mount: str = "/data"
+    free: int = 64 * MiB
+    small_files: int = 0  # under many/, for the "read-files" load; ext4 only
+    bytes_per_s: int = 125_000_000  # 0 lifts the limit
+
+    def image(self) -> Path:
+        recipe = repr((sorted(self.files.items()), self.filesystem, self.free, self.small_files))
+        digest = hashlib.sha256(recipe.encode()).hexdigest()[:16]
+        return cached(f"disks-v1/{digest}", self._make) / "disk.raw"
+
+    def _make(self, directory: Path) -> None:
+        tree, image = directory / "tree", directory / "disk.raw"
+        self._write_tree(tree)
+        content = sum(self.files.values()) + self.small_files * (PAGE + 2 * INODE_BYTES)
+        size = (content + self.free) * 21 // 20 + METADATA_BYTES
+        with image.open("wb") as file:
+            file.truncate(max(size, SMALLEST_XFS_BYTES if self.filesystem == "xfs" else 0))
+        if self.filesystem == "xfs":
+            self._make_xfs(tree, image)
+        else:
+            inodes = self.small_files * 11 // 10 + self.free // PAGE + 1024
+            run_tool("mke2fs", "-q", "-t", "ext4", "-b", str(PAGE), "-m", "0", "-N", str(inodes),
+                     "-E", "lazy_itable_init=0,root_owner=0:0", "-d", tree, image)
+        shutil.rmtree(tree)
+
+    def _write_tree(self, tree: Path) -> None:
+        tree.mkdir()
+        for name, size in self.files.items():
+            block = random.Random(name).randbytes(MiB)
+            with (tree / name).open("wb") as file:
+                for offset in range(0, size, MiB):
+                    file.write(block[:size - offset])
+        for index in range(self.small_files):
+            directory = tree / "many" / str(index // FILES_PER_DIRECTORY)
+            if index % FILES_PER_DIRECTORY == 0:
+                directory.mkdir(parents=True)
+            (directory / str(index % FILES_PER_DIRECTORY)).write_text(f"{index}\n")
+
+    def _make_xfs(self, tree: Path, image: Path) -> None:
+        entries = "".join(f"{name} ---644 0 0 {name}\n" for name in self.files)
+        prototype = f"unused\n0 0\nd--755 0 0\n{entries}$\n"
+        (tree / ".prototype").write_text(prototype)
+        run_tool("mkfs.xfs", "-q", "-p", ".prototype", image, cwd=tree)

@@ -1,0 +1,86 @@
+"""Turns a Spec into files for QEMU and the domain's XML."""
+
+import string
+import tempfile
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+from . import tiny
+from .disks import Disk
+from .libvirtd import Libvirtd
+from .paths import run_tool
+from .spec import SHELL_CHANNEL, Spec
+
+# On a busy host an emulated guest fails its timer check, and gives up the TSC for a slow clock.
+CMDLINE = "console=ttyS0 quiet no_timer_check tsc=reliable cryptomgr.notests"
+
+
+def _switch(on: bool) -> str:
+    return "on" if on else "off"
+
+
+def _boot_xml(spec: Spec, libvirtd: Libvirtd, directory: Path) -> str:
+    if spec.image:
+        return "<boot dev='hd'/>"
+    kernel = libvirtd.share(tiny.kernel_directory(spec.kernel) / "vmlinuz")
+    (directory / "initramfs").write_bytes(tiny.initramfs(spec))
+    return (f"<kernel>{kernel}</kernel><initrd>{directory}/initramfs</initrd>"
+            f"<cmdline>{CMDLINE} {escape(spec.cmdline)}</cmdline>")
+
+
+def _disks_xml(spec: Spec, libvirtd: Libvirtd, directory: Path) -> str:
+    def overlay(base: Path, base_format: str) -> list[str | Path]:
+        return ["-b", libvirtd.share(base), "-F", base_format]
+
+    disks = [(overlay(spec.image, "qcow2"), Disk.bytes_per_s)] if spec.image else []
+    disks += [(overlay(disk.image(), "raw"), disk.bytes_per_s) for disk in spec.disks]
+    if spec.swap:
+        disks.append((["-o", f"size={spec.swap},preallocation=metadata"], Disk.bytes_per_s))
+    xml = ""
+    for letter, (options, bytes_per_s) in zip(string.ascii_lowercase, disks):
+        path = directory / f"vd{letter}.qcow2"
+        run_tool("qemu-img", "create", "-f", "qcow2", *options, path)
+        xml += f"""<disk type='file' device='disk'>
+            <driver name='qemu' type='qcow2' cache='none'/>
+            <source file='{path}'/><target dev='vd{letter}' bus='virtio'/>
+            <iotune><total_bytes_sec>{bytes_per_s}</total_bytes_sec></iotune></disk>"""
+    return xml
+
+
+def channel_xml(name: str) -> str:
+    return f"<channel type='unix'><target type='virtio' name='{name}'/></channel>"
+
+
+def _balloon_xml(spec: Spec) -> str:
+    if not spec.balloon:
+        return "<memballoon model='none'/>"
+    stats = f"<stats period='{spec.stats_period}'/>" if spec.stats_period else ""
+    return (f"<memballoon model='virtio' autodeflate='{_switch(spec.autodeflate)}' "
+            f"freePageReporting='{_switch(spec.free_page_reporting)}'>{stats}</memballoon>")
+
+
+def prepare(spec: Spec, libvirtd: Libvirtd) -> str:
+    """Write the guest's files into libvirtd's directory, and return its XML."""
+    directory = Path(tempfile.mkdtemp(prefix="guest-", dir=libvirtd.directory))
+    backing = "<memoryBacking><source type='memfd'/><access mode='shared'/></memoryBacking>"
+    xml = f"""<domain type='{"kvm" if libvirtd.has_kvm else "qemu"}'>
+        <name>{escape(spec.name)}</name>
+        <metadata>{spec.metadata}</metadata>
+        <memory unit='b'>{spec.memory}</memory>
+        <vcpu>{spec.vcpus}</vcpu>
+        {backing if spec.shared_memory else ""}
+        <os><type arch='x86_64' machine='pc'>hvm</type>{_boot_xml(spec, libvirtd, directory)}</os>
+        <features><acpi/><apic/></features>
+        {"<cpu mode='host-passthrough'/>" if libvirtd.has_kvm else ""}
+        {spec.domain_xml}
+        <devices>
+            <controller type='usb' model='none'/>
+            <serial type='file'><source path='{directory}/console' append='on'/></serial>
+            {_disks_xml(spec, libvirtd, directory)}
+            {"".join(channel_xml(name) for name in (SHELL_CHANNEL, *spec.channels))}
+            {_balloon_xml(spec)}
+            {spec.devices_xml}
+        </devices>
+    </domain>"""
+    libvirtd.hand_over(directory)
+    return xml

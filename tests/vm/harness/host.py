@@ -1,0 +1,76 @@
+"""A hypervisor for one test: a private libvirtd, with its guests and its ebbd."""
+
+import dataclasses
+import itertools
+import signal
+import subprocess
+
+from . import domain
+from .config import Config
+from .ebbd import Ebbd
+from .guest import Guest
+from .libvirtd import Libvirtd
+from .paths import find_tool
+from .spec import Spec
+from .waiting import in_parallel
+
+
+class Host:
+    def __init__(self) -> None:
+        self.libvirtd = Libvirtd()
+        self.uri = self.libvirtd.uri
+        self.directory = self.libvirtd.directory
+        self.guests: list[Guest] = []
+        self.controllers: list[Ebbd] = []
+        self._serial = itertools.count(1)
+
+    def __enter__(self) -> "Host":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for controller in self.controllers:
+            controller.stop(signal.SIGKILL)
+        self.libvirtd.close()
+        for guest in self.guests:
+            guest.disconnect()
+
+    def define(self, spec: Spec = Spec()) -> Guest:
+        """Make a persistent domain, without starting it."""
+        spec = dataclasses.replace(spec, name=spec.name or f"guest{next(self._serial)}")
+        guest = Guest(self.libvirtd, spec, domain.prepare(spec, self.libvirtd))
+        self.guests.append(guest)
+        return guest
+
+    def boot(self, spec: Spec = Spec()) -> Guest:
+        return self.boot_all(spec)[0]
+
+    def boot_all(self, *specs: Spec) -> list[Guest]:
+        """Boot guests side by side, and wait for their shells. No agent runs in them yet."""
+        guests = [self.define(spec) for spec in specs]
+        in_parallel(Guest.start, guests)
+        return guests
+
+    def remove(self, guest: Guest) -> None:
+        guest.remove()
+        self.guests.remove(guest)
+
+    def start_ebbd(self, *flags: str, config: Config = "") -> Ebbd:
+        controller = Ebbd(self.uri, self.directory, flags, config)
+        controller.start()
+        self.controllers.append(controller)
+        return controller
+
+    def virsh(self, *arguments: str, check: bool = True) -> str:
+        return subprocess.run([find_tool("virsh"), "-c", self.uri, *arguments], text=True,
+                              stdout=subprocess.PIPE, timeout=120, check=check).stdout.strip()
+
+    def logs(self) -> dict[str, str]:
+        """All that helps to explain a failure, by title."""
+        logs = {"libvirtd": self.libvirtd.log_path.read_text(errors="replace"),
+                "ebbd": "".join(controller.log() for controller in self.controllers)}
+        for guest in self.guests:
+            logs.update(guest.logs())
+        return logs
