@@ -99,7 +99,7 @@ static void tidy_lines(char *text)
 char *encoding_normalize(const void *data, size_t size)
 {
     /* Two bytes of UTF-16 become three at most. */
-    char *text = malloc(size + size / 2 + 2);
+    char *text = calloc(size + size / 2 + 2, 1);
     if (!text)
         return NULL;
     decode(data, size, text);

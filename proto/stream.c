@@ -9,10 +9,12 @@
 #include "proto/frame.h"
 
 #define READ_BYTES (16 * KIB)
-#define BURST_US SEC                 /* a quiet peer may send this much of its rate at once */
-#define LEAST_PAUSE_US (100 * MSEC)  /* a flood is served in batches, which costs fewer wake-ups */
-#define LEAST_READ_CHARGE_BYTES 1024 /* a wake-up for one byte costs as much as parsing this many \
-                                      */
+/* A quiet peer may send this much of its rate at once. */
+#define BURST_US SEC
+/* A flood is served in batches, which costs fewer wake-ups. */
+#define LEAST_PAUSE_US (100 * MSEC)
+/* Bounds the wake-ups that a peer causes by sending one byte at a time. */
+#define LEAST_READ_CHARGE_BYTES KIB
 
 /* Empty, it holds no memory: there may be thousands of streams. */
 struct buffer {

@@ -27,4 +27,6 @@ unit-programs: $(UNIT_PROGRAMS)
 
 unit-run: unit-programs
 	@test -n "$(UNIT_PROGRAMS)" || { echo "no tests/unit/test_$(T).c; check T" >&2; exit 1; }
-	@status=0; for program in $(UNIT_PROGRAMS); do $$program || status=1; done; exit $$status
+	@status=0; for program in $(UNIT_PROGRAMS); do \
+		timeout --foreground 300 $$program || { echo "$$program failed"; status=1; }; \
+	done; exit $$status
