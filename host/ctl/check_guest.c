@@ -1,0 +1,237 @@
+#include "host/ctl/check_guest.h"
+
+#include <string.h>
+
+#include "host/ctl/findings.h"
+
+#define NOTABLE_BYTES (64 * MIB)
+#define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-"
+
+/* States that only ebbd can know of, since it has watched the guest over time. */
+static const struct {
+    const char *state;
+    const char *message;
+    const char *fix;
+} watched_states[] = {
+    {"silent", "its agent has stopped reporting",
+     "in the guest, see 'journalctl -u ebb-agent', and restart the agent"},
+    {"stuck", "its balloon does not follow its target",
+     "in the guest, check that virtio_balloon is loaded; if its programs cannot shrink, add swap "
+     "or raise its floor"},
+    {"uncooperative", "it follows neither its balloon nor its lease",
+     "in the guest, check virtio_balloon and the limits in /etc/ebb/agent.conf"},
+    {"ineffective", "its balloon inflates, but the host gets nothing back",
+     "take shared, file-backed or locked memory out of <memoryBacking>, and restart it"},
+};
+
+/* A fix that has a command in it, with the guest's name quoted for pasting into a shell. */
+static struct safe_text with_name(const char *before, const char *name, const char *after)
+{
+    struct safe_text quoted;
+    struct safe_text fix;
+    const char *quote = name[strspn(name, SHELL_SAFE)] ? "'" : "";
+    char *end = quoted.s;
+    for (; *name && end < quoted.s + 500; name++) {
+        if (*name == '\'')
+            end = stpcpy(end, "'\"'\"'");
+        else
+            *end++ = *name;
+    }
+    *end = '\0';
+    (void)snprintf(fix.s, sizeof(fix.s), "%s %s%.600s%s%s", before, quote, safe_name(quoted.s).s,
+                   quote, after);
+    return fix;
+}
+
+/* The fix for a feature that the guest lacks now, and that its definition has or lacks. */
+static struct safe_text enable_fix(const struct patient *patient, bool stored, const char *xml)
+{
+    char after[256];
+    if (stored)
+        return with_name("its definition has it; run virsh shutdown", patient->name,
+                         ", then start it again");
+    (void)snprintf(after, sizeof(after), " (it adds %s)", xml);
+    return with_name(patient->persistent ? "ebbctl enable"
+                                         : "give it a definition with virsh define, then run "
+                                           "ebbctl enable",
+                     patient->name, after);
+}
+
+static void check_balloon(const struct patient *patient, json_object *findings)
+{
+    const struct domain_facts *now = &patient->current;
+    const struct domain_facts *stored = &patient->stored;
+    if (!now->has_balloon) {
+        finding_add(findings, SEVERITY_PROBLEM, "balloon",
+                    enable_fix(patient, stored->has_balloon, "<memballoon model='virtio'/>").s,
+                    "it has no balloon device, so freed memory cannot reach the host");
+        return;
+    }
+    if (!now->free_page_reporting)
+        finding_add(findings, SEVERITY_PROBLEM, "free-page-reporting",
+                    enable_fix(patient, stored->free_page_reporting,
+                               "freePageReporting='on' to <memballoon>")
+                        .s,
+                    "free page reporting is off, so freed memory stays on the host");
+    if (!now->autodeflate)
+        finding_add(findings, SEVERITY_WARNING, "autodeflate",
+                    enable_fix(patient, stored->autodeflate, "autodeflate='on' to <memballoon>").s,
+                    "autodeflate is off, so a large allocation can fail while its balloon is held");
+    if (!now->stats_period_us)
+        finding_add(findings, SEVERITY_WARNING, "balloon-statistics",
+                    enable_fix(patient, false, "<stats period='5'/> to <memballoon>").s,
+                    "balloon statistics are off, so nothing is known of it without its agent");
+}
+
+static void check_channel(const struct patient *patient, json_object *findings)
+{
+    const struct domain_facts *now = &patient->current;
+    if (!now->has_channel) {
+        bool opted_in = now->terms.mode == MODE_MANAGED;
+        finding_add(findings, opted_in ? SEVERITY_NOTE : SEVERITY_PROBLEM, "channel",
+                    enable_fix(patient, patient->stored.has_channel, "the channel " EBB_CHANNEL).s,
+                    "it has no channel for the agent, so %s",
+                    opted_in ? "ebb sizes it from balloon statistics alone"
+                             : "ebb leaves it alone");
+    } else if (patient->running && !*now->channel_path) {
+        finding_add(findings, SEVERITY_PROBLEM, "channel",
+                    with_name("ebbctl disable", patient->name, ", then enable it again").s,
+                    "its channel is no unix socket that QEMU listens on");
+    } else if (!patient->stored.has_channel) {
+        finding_add(findings, SEVERITY_WARNING, "channel",
+                    with_name("ebbctl enable", patient->name, "").s,
+                    "its definition has no channel, so ebb loses it at its next start");
+    }
+}
+
+static void check_backing(const struct patient *patient, json_object *findings)
+{
+    const struct domain_facts *now = &patient->current;
+    struct safe_text fix = with_name("take that out with virsh edit, and restart it; or accept it "
+                                     "with ebbctl set",
+                                     patient->name, " mode=off");
+    if (facts_pinned_by(now))
+        finding_add(findings, SEVERITY_PROBLEM, "pinned", fix.s,
+                    "with %s, all of its memory stays on the host", facts_pinned_by(now));
+    else if (now->shared)
+        finding_add(
+            findings, SEVERITY_WARNING, "shared-memory",
+            "unless virtiofs or vhost-user needs it, take it out of <memoryBacking>",
+            "its memory is shared or backed by a file, and may stay on the host when freed");
+}
+
+static void check_report(const struct report *report, json_object *findings)
+{
+    uint64_t stuck_bytes = sub_u64(known_or(report->cold_bytes, 0), report->reclaimable_bytes);
+    if (report->dry_run == TRISTATE_YES)
+        finding_add(findings, SEVERITY_PROBLEM, "agent-dry-run",
+                    "in the guest, restart ebb-agent without --dry-run",
+                    "its agent only watches, and reclaims nothing");
+    if (stuck_bytes >= NOTABLE_BYTES && report->swap_total_bytes == 0)
+        finding_add(findings, SEVERITY_WARNING, "no-swap",
+                    "give the guest swap, or turn on zram in its /etc/ebb/agent.conf",
+                    "%s of it is cold, but cannot be reclaimed without swap",
+                    format_size(stuck_bytes).s);
+    if (known_or(report->stranded_bytes, 0) >= max_u64(NOTABLE_BYTES, report->total_bytes / 10))
+        finding_add(findings, SEVERITY_WARNING, "fragmented",
+                    "if it lasts, raise the CPU budget for compaction in its /etc/ebb/agent.conf",
+                    "%s of it is free, but in blocks too small for free page reporting",
+                    format_size(report->stranded_bytes).s);
+    if (known_or(report->oom_kills, 0))
+        finding_add(findings, SEVERITY_NOTE, "oom-kills",
+                    "if that was under a held balloon, raise its floor, or set mode=never-inflate",
+                    "its kernel has killed a process for lack of memory");
+    if (*report->engine_reason)
+        finding_add(findings, SEVERITY_NOTE, "engine", NULL, "its agent uses %s (%s)",
+                    report->engine, report->engine_reason);
+}
+
+static void check_inside(const struct patient *patient, json_object *findings)
+{
+    const struct domain_facts *now = &patient->current;
+    const struct report *report = &patient->report;
+    bool no_driver = patient->has_report ? report->has_balloon == TRISTATE_NO
+                                         : patient->balloon_statistics == TRISTATE_NO;
+    if (now->has_balloon && no_driver)
+        finding_add(findings, SEVERITY_PROBLEM, "balloon-driver",
+                    "in the guest, run 'modprobe virtio_balloon'; on Windows, install the virtio "
+                    "balloon driver and its service",
+                    "no driver in the guest answers for its balloon");
+    else if (now->free_page_reporting && patient->has_report &&
+             report->free_page_reporting == TRISTATE_NO)
+        finding_add(findings, SEVERITY_PROBLEM, "guest-reporting",
+                    "run Linux 5.7 or later with CONFIG_PAGE_REPORTING, and without init_on_free "
+                    "or page poisoning",
+                    "its kernel has not taken up free page reporting");
+
+    if (patient->has_report)
+        check_report(report, findings);
+    else if (*now->channel_path && !now->channel_connected)
+        finding_add(findings, SEVERITY_PROBLEM, "agent",
+                    "in the guest, install ebb-agent, and run 'systemctl start ebb-agent'",
+                    "no agent has opened its channel");
+    else if (*now->channel_path)
+        finding_add(findings, SEVERITY_WARNING, "agent",
+                    "run doctor as root, with --socket if ebbd has another; in the guest, see "
+                    "'journalctl -u ebb-agent'",
+                    "its channel is open, but no report could be had");
+}
+
+static void check_watched(const struct patient *patient, json_object *findings)
+{
+    const char *state = json_get_text(patient->entry, "state", "");
+    if (patient->daemon_uri && !patient->entry)
+        finding_add(findings, SEVERITY_PROBLEM, "unwatched",
+                    "start ebbd with -c and this guest's URI, or name that ebbd with --socket",
+                    "ebbd does not see it at %s", patient->daemon_uri);
+    for (size_t i = 0; i < COUNT_OF(watched_states); i++)
+        if (strcmp(state, watched_states[i].state) == 0)
+            finding_add(findings, SEVERITY_PROBLEM, state, watched_states[i].fix, "%s",
+                        watched_states[i].message);
+}
+
+static void check_running(const struct patient *patient, json_object *findings)
+{
+    if (patient->hung)
+        finding_add(findings, SEVERITY_PROBLEM, "hung",
+                    "see whether its QEMU process is stopped, or waits for its storage",
+                    "its QEMU does not answer libvirt");
+    else if (patient->paused)
+        finding_add(findings, SEVERITY_NOTE, "paused",
+                    with_name("virsh resume", patient->name, "").s,
+                    "it is paused, and gives nothing back meanwhile");
+    else
+        check_inside(patient, findings);
+    check_watched(patient, findings);
+}
+
+static void check_policy(const struct patient *patient, json_object *findings)
+{
+    const struct domain_facts *now = &patient->current;
+    const char *bad =
+        *now->terms_error.text ? now->terms_error.text : patient->stored.terms_error.text;
+    if (*bad)
+        finding_add(findings, SEVERITY_PROBLEM, "policy",
+                    with_name("ebbctl set", patient->name, " KEY=VALUE, or with --reset").s,
+                    "its policy is bad: %s", bad);
+    if (now->terms.floor_bytes == now->maximum_bytes)
+        finding_add(findings, SEVERITY_NOTE, "floor",
+                    with_name("ebbctl set", patient->name, " floor=default").s,
+                    "its floor is its whole size, so it is never squeezed");
+}
+
+void check_guest(const struct patient *patient, json_object *findings)
+{
+    if (patient->current.terms.mode == MODE_OFF) {
+        finding_add(findings, SEVERITY_NOTE, "mode-off",
+                    with_name("ebbctl set", patient->name, " mode=default").s,
+                    "its mode is off, so ebb leaves it alone");
+        return;
+    }
+    check_policy(patient, findings);
+    check_backing(patient, findings);
+    check_channel(patient, findings);
+    check_balloon(patient, findings);
+    if (patient->running)
+        check_running(patient, findings);
+}

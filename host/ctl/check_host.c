@@ -1,0 +1,82 @@
+#include "host/ctl/check_host.h"
+
+#include <limits.h>
+#include <string.h>
+
+#include "common/cleanup.h"
+#include "common/units.h"
+#include "host/ctl/findings.h"
+#include "host/ctl/list.h"
+
+#define THP "/sys/kernel/mm/transparent_hugepage"
+#define LIBVIRT_LEAST 6009000 /* the first with freePageReporting */
+#define QEMU_LEAST 5001000    /* the first with free-page-reporting */
+
+void check_versions(unsigned long libvirt, unsigned long qemu, json_object *findings)
+{
+    if (libvirt && libvirt < LIBVIRT_LEAST)
+        finding_add(findings, SEVERITY_PROBLEM, "libvirt-version",
+                    "upgrade libvirt to 6.9 or later",
+                    "libvirt %lu.%lu cannot turn on free page reporting", libvirt / 1000000,
+                    libvirt / 1000 % 1000);
+    if (qemu && qemu < QEMU_LEAST)
+        finding_add(findings, SEVERITY_PROBLEM, "qemu-version", "upgrade QEMU to 5.1 or later",
+                    "QEMU %lu.%lu has no free page reporting", qemu / 1000000, qemu / 1000 % 1000);
+}
+
+/* Empty if the file cannot be read. */
+static struct unit_text first_line(const char *root, const char *name)
+{
+    char path[PATH_MAX];
+    struct unit_text line = {""};
+    (void)snprintf(path, sizeof(path), "%s%s", root, name);
+    AUTO_FILE FILE *file = fopen(path, "re");
+    if (!file || !fgets(line.s, sizeof(line.s), file))
+        *line.s = '\0';
+    return line;
+}
+
+void check_kernel(const char *root, json_object *findings)
+{
+    /* QEMU asks for huge pages on guest memory, so "madvise" is the same as "always". */
+    struct unit_text mode = first_line(root, THP "/enabled");
+    long holes = strtol(first_line(root, THP "/khugepaged/max_ptes_none").s, NULL, 10);
+    if (*mode.s && !strstr(mode.s, "[never]") && holes > 0)
+        finding_add(findings, SEVERITY_WARNING, "huge-page-regrowth",
+                    "echo 0 > " THP "/khugepaged/max_ptes_none",
+                    "khugepaged grows huge pages back over memory that guests have returned "
+                    "(max_ptes_none is %ld)",
+                    holes);
+
+    if (*first_line(root, "/sys/kernel/mm/ksm/run").s == '1')
+        finding_add(findings, SEVERITY_NOTE, "ksm", "do not count on KSM when you size the pool",
+                    "KSM is on; its savings can vanish at any time, so ebb charges each guest "
+                    "for shared pages in full");
+    if (*first_line(root, "/proc/spl/kstat/zfs/arcstats").s)
+        finding_add(findings, SEVERITY_NOTE, "zfs", "keep zfs_arc_min low to leave more for guests",
+                    "ZFS's cache makes the host look full; ebb counts the part above zfs_arc_min "
+                    "as available");
+    if (!*first_line(root, "/proc/pressure/memory").s)
+        finding_add(findings, SEVERITY_NOTE, "host-pressure", "boot the host with psi=1",
+                    "the kernel gives no pressure figures, so the default pool follows available "
+                    "memory alone");
+}
+
+void check_daemon(json_object *status, const struct error *trouble, json_object *findings)
+{
+    if (!status) {
+        finding_add(findings, SEVERITY_WARNING, "ebbd", NULL, "%s", trouble->text);
+        return;
+    }
+    if (json_get_bool(status, "dry_run", false))
+        finding_add(findings, SEVERITY_WARNING, "ebbd-dry-run", "restart ebbd without --dry-run",
+                    "ebbd only watches; it would save %s",
+                    format_size(json_get_u64(status, "would_save_bytes")).s);
+
+    bool grave = !json_get_bool(status, "libvirt_connected", true) ||
+                 strcmp(json_get_text(status, "pressure", ""), "overcommitted") == 0;
+    json_object *warnings = list_of(status, "warnings");
+    for (size_t i = 0; i < list_length(warnings); i++)
+        finding_add(findings, grave ? SEVERITY_PROBLEM : SEVERITY_WARNING, "ebbd-warning", NULL,
+                    "%s", list_text(warnings, i));
+}

@@ -1,0 +1,298 @@
+#include "host/ctl/cli.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <limits.h>
+#include <string.h>
+
+#include "common/units.h"
+
+#define FIELD(name) offsetof(struct invocation, name)
+#define FIRST_LONG_CODE 256 /* getopt's code for options[0], above any letter */
+#define DAY (SEC * 3600 * 24)
+
+static const struct command commands[] = {
+    {"status", "[GUEST...]", 0, INT_MAX, run_status, "Show the pool and the running guests", NULL},
+    {"top", "", 0, 0, run_top, "Watch the pool and the guests live",
+     "Keys: up and down select a guest, left and right choose the column to sort by,\n"
+     "r reverses the order, q quits."},
+    {"explain", "GUEST", 1, 1, run_explain, "Show why a guest has the memory that it has", NULL},
+    {"heat", "GUEST [FILE]", 1, 2, run_heat, "Show a guest's hot and cold files, or one file",
+     "File names leave a guest only if its agent's config allows it."},
+    {"reserve", "SIZE", 1, 1, run_reserve, "Make room in the pool for a guest to come",
+     "Returns when SIZE, such as 2G, is free. A SIZE of 0 ends all reservations."},
+    {"set", "GUEST [KEY=VALUE...]", 1, INT_MAX, run_set, "Show or change a guest's policy",
+     "Keys, each of which also takes the value 'default':\n"
+     "  floor=SIZE         Never shrink it below this\n"
+     "  ceiling=SIZE       Never let it grow above this\n"
+     "  shares=NUMBER      Its weight when memory is contested; 1000 by default\n"
+     "  cold-age=DURATION  How long its memory must sit unused to count as cold\n"
+     "  mode=MODE          managed, never-inflate or off"},
+    {"enable", "GUEST...", 1, INT_MAX, run_enable, "Add what ebb needs to a guest's definition",
+     "Adds the channel, free page reporting, autodeflate and balloon statistics.\n"
+     "It shows the change first, and on a terminal it asks before making it."},
+    {"disable", "GUEST...", 1, INT_MAX, run_disable, "Undo what enable did", NULL},
+    {"doctor", "[GUEST...]", 0, INT_MAX, run_doctor, "Find what keeps memory from coming back",
+     "Exits with 0 if it finds no problem, 1 if it finds one, and 2 if it cannot check."},
+};
+
+static const struct cli_option {
+    const char *name;
+    char letter;
+    const char *argument;    /* NULL for a switch, which sets a bool */
+    const char *commands[3]; /* those that take it; none stands for all */
+    size_t offset;
+    const char *help;
+    const char *(*parse)(const char *text, uint64_t *value); /* NULL keeps the text */
+    uint64_t min;
+    uint64_t max;
+    const char *range;
+} options[] = {
+    {"socket", 0, "PATH", {0}, FIELD(socket), .help = "ebbd's control socket"},
+    {"connect", 'c', "URI", {0}, FIELD(uri), .help = "libvirt's URI; by default the one ebbd uses"},
+    {"json", 0, NULL, {0}, FIELD(json), .help = "Print JSON"},
+    {"help", 'h', NULL, {0}, FIELD(help), .help = "Describe ebbctl, or one command"},
+    {"version", 'V', NULL, {0}, FIELD(version), .help = "Print the version"},
+    {"sort",
+     0,
+     "COLUMN",
+     {"status", "top"},
+     FIELD(sort),
+     .help = "Order by a column, such as host, cold or stall"},
+    {"interval",
+     0,
+     "DURATION",
+     {"top"},
+     FIELD(interval_us),
+     "Time between updates; 1s by default",
+     parse_duration,
+     100 * MSEC,
+     3600 * SEC,
+     "give a duration from 100ms to 1h"},
+    {"count",
+     0,
+     "NUMBER",
+     {"top"},
+     FIELD(count),
+     "Quit after this many updates",
+     parse_count,
+     1,
+     INT64_MAX,
+     "give a number from 1 up"},
+    {"limit",
+     0,
+     "NUMBER",
+     {"explain", "heat"},
+     FIELD(limit),
+     "Show this many entries in a list",
+     parse_count,
+     1,
+     1000,
+     "give a number from 1 to 1000"},
+    {"hold",
+     0,
+     "DURATION",
+     {"reserve"},
+     FIELD(hold_us),
+     "Keep the room this long; 2min by default",
+     parse_duration,
+     SEC,
+     DAY,
+     "give a duration from 1s to 24h"},
+    {"timeout",
+     0,
+     "DURATION",
+     {"reserve"},
+     FIELD(timeout_us),
+     "Wait this long; 60s by default",
+     parse_duration,
+     SEC,
+     3600 * SEC,
+     "give a duration from 1s to 1h"},
+    {"reset", 0, NULL, {"set"}, FIELD(reset), .help = "Put every key not given back to default"},
+    {"dry-run",
+     'n',
+     NULL,
+     {"enable", "disable"},
+     FIELD(dry_run),
+     .help = "Show the change without making it"},
+    {"yes", 'y', NULL, {"enable", "disable"}, FIELD(yes), .help = "Do not ask first"},
+    {"strict", 0, NULL, {"doctor"}, FIELD(strict), .help = "Count warnings as problems"},
+};
+
+static bool is_own_option(const struct cli_option *option, const struct command *command)
+{
+    for (const char *const *name = option->commands; *name; name++)
+        if (strcmp(*name, command->name) == 0)
+            return true;
+    return false;
+}
+
+static int store_option(const struct cli_option *option, const char *text, struct invocation *call,
+                        struct error *err)
+{
+    void *field = (char *)call + option->offset;
+    if (!option->argument) {
+        *(bool *)field = true;
+    } else if (!*text) {
+        return error_set(err, -EINVAL, "--%s is empty; give it a %s", option->name,
+                         option->argument);
+    } else if (!option->parse) {
+        *(const char **)field = text;
+    } else {
+        uint64_t *value = field;
+        const char *cause = option->parse(text, value);
+        if (cause || *value < option->min || *value > option->max)
+            return error_set(err, -EINVAL, "--%s '%.64s': %s", option->name, text,
+                             cause ? cause : option->range);
+    }
+    return 0;
+}
+
+static const struct cli_option *option_for_code(int code)
+{
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        if (code == FIRST_LONG_CODE + (int)i || (code && code == options[i].letter))
+            return &options[i];
+    return NULL;
+}
+
+static int reject_option(const char *word, struct error *err)
+{
+    const struct cli_option *option = option_for_code(optopt);
+    if (option && option->argument)
+        return error_set(err, -EINVAL, "--%s lacks its value; write --%s %s", option->name,
+                         option->name, option->argument);
+    if (option)
+        return error_set(err, -EINVAL, "--%s takes no value; leave it out", option->name);
+    if (optopt >= '0' && optopt <= '9')
+        return error_set(err, -EINVAL, "a value cannot be negative; leave out the minus sign");
+    if (optopt)
+        return error_set(err, -EINVAL, "unknown option '-%c'; see 'ebbctl --help'", optopt);
+    return error_set(err, -EINVAL, "unknown option '%.64s'; see 'ebbctl --help'", word);
+}
+
+static int parse_options(int argc, char **argv, struct invocation *call, bool *given,
+                         struct error *err)
+{
+    struct option longs[COUNT_OF(options) + 1] = {0};
+    char letters[2 * COUNT_OF(options) + 1] = {0};
+    char *letter = letters;
+    for (size_t i = 0; i < COUNT_OF(options); i++) {
+        longs[i] = (struct option){options[i].name, options[i].argument != NULL, NULL,
+                                   FIRST_LONG_CODE + (int)i};
+        if (options[i].letter)
+            *letter++ = options[i].letter;
+        if (options[i].letter && options[i].argument)
+            *letter++ = ':';
+        if (options[i].parse)
+            *(uint64_t *)((char *)call + options[i].offset) = UNKNOWN;
+    }
+
+    opterr = 0;
+    for (int code; (code = getopt_long(argc, argv, letters, longs, NULL)) != -1;) {
+        const struct cli_option *option = option_for_code(code);
+        if (!option)
+            return reject_option(argv[optind - 1], err);
+        if (store_option(option, optarg, call, err) < 0)
+            return -EINVAL;
+        given[option - options] = true;
+    }
+    return 0;
+}
+
+static int find_command(const char *name, struct invocation *call, struct error *err)
+{
+    char names[128] = "";
+    size_t used = 0;
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (name && strcmp(name, commands[i].name) == 0) {
+            call->command = &commands[i];
+            return 0;
+        }
+        used +=
+            snprintf(names + used, sizeof(names) - used, "%s%s", i ? ", " : "", commands[i].name);
+    }
+    if (!name)
+        return error_set(err, -EINVAL, "no command given; use one of %s, or --help", names);
+    return error_set(err, -EINVAL, "unknown command '%.64s'; use one of %s", name, names);
+}
+
+static int check_usage(const struct invocation *call, const bool *given, struct error *err)
+{
+    const struct command *command = call->command;
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        if (given[i] && options[i].commands[0] && !is_own_option(&options[i], command))
+            return error_set(err, -EINVAL, "%s does not take --%s; see 'ebbctl %s --help'",
+                             command->name, options[i].name, command->name);
+
+    bool too_few = call->argument_count < command->min_arguments;
+    if (too_few || call->argument_count > command->max_arguments)
+        return error_set(err, -EINVAL, "too %s arguments; write 'ebbctl %s%s%s'",
+                         too_few ? "few" : "many", command->name, *command->usage ? " " : "",
+                         command->usage);
+    return 0;
+}
+
+int cli_parse(int argc, char **argv, struct invocation *call, struct error *err)
+{
+    bool given[COUNT_OF(options)] = {0};
+    *call = (struct invocation){0};
+    if (parse_options(argc, argv, call, given, err) < 0)
+        return -EINVAL;
+
+    int next = optind;
+    if (next < argc && strcmp(argv[next], "help") == 0) {
+        call->help = true;
+        next++;
+    }
+    if (call->version || (call->help && next == argc))
+        return 0;
+    if (find_command(argv[next], call, err) < 0)
+        return -EINVAL;
+    call->arguments = argv + next + 1;
+    call->argument_count = argc - next - 1;
+    return call->help ? 0 : check_usage(call, given, err);
+}
+
+static void print_option(const struct cli_option *option, FILE *out)
+{
+    char letter[] = {'-', option->letter, ',', '\0'};
+    char name[32];
+    (void)snprintf(name, sizeof(name), "--%s %s", option->name,
+                   option->argument ? option->argument : "");
+    (void)fprintf(out, "  %3s %-19s %s\n", option->letter ? letter : "", name, option->help);
+}
+
+static void print_commands(FILE *out)
+{
+    (void)fputs("Usage: ebbctl [OPTION...] COMMAND [ARGUMENT...]\n\n"
+                "Shows and steers how ebb divides a host's memory among its guests.\n\n"
+                "Commands:\n",
+                out);
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        (void)fprintf(out, "  %s %-*s %s\n", commands[i].name, 24 - (int)strlen(commands[i].name),
+                      commands[i].usage, commands[i].summary);
+}
+
+void cli_help(const struct command *command, FILE *out)
+{
+    if (!command)
+        print_commands(out);
+    else
+        (void)fprintf(out, "Usage: ebbctl %s [OPTION...]%s%s\n\n%s.\n", command->name,
+                      *command->usage ? " " : "", command->usage, command->summary);
+    if (command && command->details)
+        (void)fprintf(out, "\n%s\n", command->details);
+
+    (void)fputs("\nOptions:\n", out);
+    for (size_t i = 0; command && i < COUNT_OF(options); i++)
+        if (is_own_option(&options[i], command))
+            print_option(&options[i], out);
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        if (!options[i].commands[0])
+            print_option(&options[i], out);
+    if (!command)
+        (void)fputs("\n'ebbctl COMMAND --help' adds that command's options. See also ebbctl(1).\n",
+                    out);
+}

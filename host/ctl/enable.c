@@ -1,0 +1,298 @@
+/* ebbctl enable and disable: plan the change to a guest, show it, then make it. */
+#include <errno.h>
+#include <libvirt/virterror.h>
+#include <string.h>
+
+#include "common/cleanup.h"
+#include "host/ctl/canvas.h"
+#include "host/ctl/definition.h"
+#include "host/ctl/diff.h"
+#include "host/ctl/hypervisor.h"
+#include "host/ctl/list.h"
+#include "host/virt/xml.h"
+
+#define STORED_XML (VIR_DOMAIN_XML_INACTIVE | VIR_DOMAIN_XML_SECURE) /* with its passwords */
+#define CHANNEL "the agent's channel"
+#define STATISTICS "balloon statistics"
+
+struct plan {
+    virDomainPtr domain;
+    bool enable;
+    bool persistent;
+    char *stored_xml;
+    char *edited_xml;
+    struct domain_facts stored;
+    struct domain_facts edited;
+    char *attach_xml; /* live steps: a device to add, */
+    char *detach_xml; /* one to remove, */
+    int period_s;     /* and the statistics period, or -1 to leave it */
+
+    /* Lists in the guest's entry of the output. */
+    json_object *diff;
+    json_object *live;
+    json_object *needs_restart;
+    json_object *notes;
+};
+
+static void plan_free(struct plan *plan)
+{
+    free(plan->stored_xml);
+    free(plan->edited_xml);
+    free(plan->attach_xml);
+    free(plan->detach_xml);
+}
+
+static int plan_definition(struct plan *plan, struct error *err)
+{
+    struct safe_text name = safe_name(virDomainGetName(plan->domain));
+    plan->stored_xml = virDomainGetXMLDesc(plan->domain, STORED_XML);
+    if (!plan->stored_xml)
+        return domain_error(plan->domain, "read its XML", err);
+    if (facts_parse(plan->stored_xml, &plan->stored, err) < 0)
+        return -EINVAL;
+
+    AUTO_XML xmlDoc *document = xml_parse(plan->stored_xml);
+    xmlNode *root = xmlDocGetRootElement(document);
+    AUTO_FREE char *before = definition_format(root);
+    struct error cause;
+    if (!plan->enable)
+        definition_disable(root);
+    else if (definition_enable(root, &cause) < 0)
+        return error_set(err, -EINVAL, "%.100s: %s", name.s, cause.text);
+
+    plan->edited_xml = definition_format(root);
+    if (!before || !plan->edited_xml ||
+        (plan->persistent && diff_lines(before, plan->edited_xml, plan->diff) < 0))
+        return error_set(err, -ENOMEM, "out of memory");
+    return facts_parse(plan->edited_xml, &plan->edited, err);
+}
+
+/* Whether a feature of the running guest must change. disable keeps what the definition keeps. */
+static bool must_change(const struct plan *plan, bool running, bool edited)
+{
+    return plan->enable ? !running : running && !edited;
+}
+
+static void plan_channel(struct plan *plan, const xmlNode *running)
+{
+    xmlNode *channel = definition_channel(running);
+    if (!must_change(plan, channel != NULL, false))
+        return;
+    if (channel)
+        plan->detach_xml = definition_format(channel);
+    else if (definition_has_controller(running))
+        plan->attach_xml = strdup(CHANNEL_XML);
+    list_add_text(plan->attach_xml || plan->detach_xml ? plan->live : plan->needs_restart, CHANNEL);
+}
+
+static int plan_live(struct plan *plan, struct error *err)
+{
+    const struct domain_facts *edited = &plan->edited;
+    struct domain_facts running;
+    AUTO_FREE char *xml = virDomainGetXMLDesc(plan->domain, 0);
+    if (!xml)
+        return domain_error(plan->domain, "read its XML", err);
+    if (facts_parse(xml, &running, err) < 0)
+        return -EINVAL;
+
+    AUTO_XML xmlDoc *document = xml_parse(xml);
+    plan_channel(plan, xmlDocGetRootElement(document));
+    if (must_change(plan, running.has_balloon, edited->has_balloon))
+        list_add_text(plan->needs_restart, "the balloon");
+    if (must_change(plan, running.free_page_reporting, edited->free_page_reporting))
+        list_add_text(plan->needs_restart, "free page reporting");
+    if (must_change(plan, running.autodeflate, edited->autodeflate))
+        list_add_text(plan->needs_restart, "autodeflate");
+
+    /* ebbd sets a period on running guests too, so disable ends only the one that enable set. */
+    bool ours = plan->enable || plan->stored.stats_period_us;
+    if (ours && running.has_balloon &&
+        must_change(plan, running.stats_period_us, edited->stats_period_us)) {
+        plan->period_s = (int)(edited->stats_period_us / SEC);
+        list_add_text(plan->live, STATISTICS);
+    }
+    return 0;
+}
+
+static void plan_notes(struct plan *plan)
+{
+    const struct domain_facts *facts = &plan->edited;
+    if (!plan->persistent)
+        list_add_text(plan->notes, "It is transient, so changes end with it; to keep them, give "
+                                   "it a definition with 'virsh define', and run this again.");
+    else if (list_length(plan->diff) && virDomainHasManagedSaveImage(plan->domain, 0) == 1)
+        list_add_text(plan->notes, "It is saved, and will resume as it was; the change takes "
+                                   "effect after its next shutdown.");
+
+    if (plan->enable && facts_pinned_by(facts)) {
+        char note[128];
+        (void)snprintf(note, sizeof(note), "With %s, none of its memory can come back.",
+                       facts_pinned_by(facts));
+        list_add_text(plan->notes, note);
+    }
+    if (plan->enable && facts->terms.mode == MODE_OFF)
+        list_add_text(plan->notes, "Its mode is off; 'ebbctl set GUEST mode=default' ends that.");
+    if (!plan->enable && facts->terms.mode == MODE_MANAGED)
+        list_add_text(plan->notes, "Its mode is managed, so ebbd goes on moving its balloon; "
+                                   "'ebbctl set GUEST mode=default' ends that.");
+    if (plan->enable && !plan->stored.has_channel)
+        list_add_text(plan->notes, "Install ebb-agent in the guest, then run 'ebbctl doctor'.");
+}
+
+static void print_items(struct canvas *canvas, const char *lead, json_object *items)
+{
+    char text[512];
+    size_t count = list_length(items);
+    size_t used = snprintf(text, sizeof(text), "%s", lead);
+    for (size_t i = 0; i < count; i++)
+        used += snprintf(text + used, sizeof(text) - used, "%s%s", list_text(items, i),
+                         i + 1 < count ? ", " : ".");
+    if (count) {
+        canvas_tab(canvas, 2);
+        canvas_wrap(canvas, STYLE_PLAIN, text);
+    }
+}
+
+static bool has_work(const struct plan *plan)
+{
+    return list_length(plan->diff) || list_length(plan->live);
+}
+
+static void print_plan(struct canvas *canvas, const struct plan *plan)
+{
+    struct canvas unclipped = *canvas;
+    unclipped.width = CANVAS_UNBOUNDED;
+    canvas_print(canvas, STYLE_STRONG, "%s:", safe_name(virDomainGetName(plan->domain)).s);
+    if (!has_work(plan))
+        canvas_print(canvas, STYLE_PLAIN, " nothing to change");
+    else if (list_length(plan->diff))
+        canvas_print(canvas, STYLE_PLAIN, " changes to its definition");
+    canvas_newline(canvas);
+
+    for (size_t i = 0; i < list_length(plan->diff); i++) {
+        const char *line = list_text(plan->diff, i);
+        enum style changed = *line == '+' ? STYLE_GOOD : STYLE_BAD;
+        canvas_print(&unclipped, *line == ' ' ? STYLE_FAINT : changed, "  %s", safe_name(line).s);
+        canvas_newline(&unclipped);
+    }
+    print_items(canvas,
+                plan->enable ? "Added while it runs: " : "Removed while it runs: ", plan->live);
+    print_items(canvas, "Needs a restart (shut down and start; a reboot is not enough): ",
+                plan->needs_restart);
+    for (size_t i = 0; i < list_length(plan->notes); i++) {
+        canvas_tab(canvas, 2);
+        canvas_wrap(canvas, STYLE_PLAIN, list_text(plan->notes, i));
+    }
+    (void)fflush(stdout);
+}
+
+static bool confirmed(const struct invocation *call)
+{
+    if (call->yes || call->json || !isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO))
+        return true;
+    AUTO_FREE char *answer = NULL;
+    size_t size = 0;
+    printf("Make this change? [y/N] ");
+    (void)fflush(stdout);
+    return getline(&answer, &size, stdin) > 0 && (*answer == 'y' || *answer == 'Y');
+}
+
+static int apply_definition(const struct plan *plan, struct error *err)
+{
+    /* The question may have stood for long, and libvirt has no compare-and-swap. */
+    AUTO_FREE char *now = virDomainGetXMLDesc(plan->domain, STORED_XML);
+    if (!now)
+        return domain_error(plan->domain, "read its XML", err);
+    if (strcmp(now, plan->stored_xml) != 0)
+        return error_set(err, -EAGAIN, "%.100s: its definition changed meanwhile; run this again",
+                         safe_name(virDomainGetName(plan->domain)).s);
+
+    virDomainPtr defined = virDomainDefineXML(virDomainGetConnect(plan->domain), plan->edited_xml);
+    if (!defined)
+        return domain_error(plan->domain, "change its definition", err);
+    virDomainFree(defined);
+    return 0;
+}
+
+static int apply_live(const struct plan *plan, struct error *err)
+{
+    virDomainPtr domain = plan->domain;
+    const unsigned live = VIR_DOMAIN_AFFECT_LIVE;
+    if ((plan->attach_xml && virDomainAttachDeviceFlags(domain, plan->attach_xml, live) < 0) ||
+        (plan->detach_xml && virDomainDetachDeviceFlags(domain, plan->detach_xml, live) < 0) ||
+        (plan->period_s >= 0 && virDomainSetMemoryStatsPeriod(domain, plan->period_s, live) < 0)) {
+        struct safe_text cause = safe_name(virGetLastErrorMessage());
+        return error_set(err, -EIO, "%.100s: cannot change the running guest: %.250s; %s",
+                         safe_name(virDomainGetName(domain)).s, cause.s,
+                         plan->persistent ? "its definition is changed, so restart it"
+                                          : "change the XML that it is created from");
+    }
+    return 0;
+}
+
+static int change_guest(const struct invocation *call, virDomainPtr domain, bool enable,
+                        json_object *entry, struct error *err)
+{
+    struct canvas canvas = canvas_stdout();
+    json_set_text(entry, "name", virDomainGetName(domain));
+    json_set_bool(entry, "changed", false);
+    __attribute__((cleanup(plan_free))) struct plan plan = {
+        .domain = domain,
+        .enable = enable,
+        .persistent = virDomainIsPersistent(domain) == 1,
+        .period_s = -1,
+        .diff = list_new(entry, "diff"),
+        .live = list_new(entry, "live"),
+        .needs_restart = list_new(entry, "needs_restart"),
+        .notes = list_new(entry, "notes"),
+    };
+    if (plan_definition(&plan, err) < 0 ||
+        (virDomainIsActive(domain) == 1 && plan_live(&plan, err) < 0))
+        return -EIO;
+    plan_notes(&plan);
+
+    if (!call->json)
+        print_plan(&canvas, &plan);
+    if (!has_work(&plan))
+        return 0;
+    if (!call->dry_run) {
+        if (!confirmed(call))
+            return error_set(err, -ECANCELED, "%.100s is as it was; answer y to change it",
+                             safe_name(virDomainGetName(domain)).s);
+        if (list_length(plan.diff) && apply_definition(&plan, err) < 0)
+            return -EIO;
+        json_set_bool(entry, "changed", true);
+        if (apply_live(&plan, err) < 0)
+            return -EIO;
+    }
+    if (!call->json)
+        puts(call->dry_run ? "  This is a dry run: nothing was changed." : "  Done.");
+    return 0;
+}
+
+static int change_guests(const struct invocation *call, bool enable, struct error *err)
+{
+    AUTO_HYPERVISOR struct hypervisor hypervisor;
+    AUTO_JSON json_object *output = json_object_new_object();
+    json_object *entries = list_new(output, "guests");
+    int code = hypervisor_open(call, call->argument_count, &hypervisor, err);
+
+    for (int i = 0; code == 0 && i < hypervisor.domain_count; i++) {
+        json_object *entry = json_object_new_object();
+        json_object_array_add(entries, entry);
+        code = change_guest(call, hypervisor.domains[i], enable, entry, err);
+    }
+    if (call->json && list_length(entries))
+        print_json(output);
+    return code;
+}
+
+int run_enable(const struct invocation *call, struct error *err)
+{
+    return change_guests(call, true, err);
+}
+
+int run_disable(const struct invocation *call, struct error *err)
+{
+    return change_guests(call, false, err);
+}

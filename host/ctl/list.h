@@ -1,0 +1,38 @@
+/* JSON arrays that may be missing, or be something else. */
+#pragma once
+
+#include "proto/json.h"
+
+static inline json_object *list_of(json_object *object, const char *key)
+{
+    return json_member(object, key, json_type_array);
+}
+
+static inline size_t list_length(json_object *list)
+{
+    return list ? json_object_array_length(list) : 0;
+}
+
+static inline json_object *list_at(json_object *list, size_t index)
+{
+    return index < list_length(list) ? json_object_array_get_idx(list, index) : NULL;
+}
+
+static inline const char *list_text(json_object *list, size_t index)
+{
+    json_object *item = list_at(list, index);
+    return item ? json_object_get_string(item) : "";
+}
+
+/* Makes an empty list under key, and returns it borrowed. */
+static inline json_object *list_new(json_object *object, const char *key)
+{
+    json_object *list = json_object_new_array();
+    json_object_object_add(object, key, list);
+    return list;
+}
+
+static inline void list_add_text(json_object *list, const char *text)
+{
+    json_object_array_add(list, json_object_new_string(text));
+}

@@ -1,0 +1,134 @@
+#include "host/ctl/top_view.h"
+
+#include <inttypes.h>
+
+#include "common/units.h"
+#include "host/ctl/history.h"
+#include "host/ctl/list.h"
+#include "host/ctl/pool_view.h"
+
+#define HISTORY_LEAST 8
+#define HISTORY_MOST 30
+#define DECISION_LEAST 14
+#define DECISION_AMPLE 44 /* room beyond this is shared with the history */
+#define DETAIL_ROWS 5
+#define ROWS_LEAST 3 /* the details give way to this many guests */
+#define NARROW 70    /* below this, history and decisions give way to the figures */
+
+struct layout {
+    struct table table;
+    int history_width; /* 0: neither history nor decisions */
+};
+
+static struct layout lay_out(json_object *guests, int width)
+{
+    if (width < NARROW)
+        return (struct layout){table_fit(guests, width), 0};
+    struct table table = table_fit(guests, width - 1 - (HISTORY_LEAST + 1) - DECISION_LEAST);
+    uint64_t spare = sub_u64(width, table.end + HISTORY_LEAST + DECISION_AMPLE);
+    return (struct layout){table, (int)min_u64(HISTORY_LEAST + spare / 3, HISTORY_MOST)};
+}
+
+static void draw_titles(struct screen *screen, const struct layout *layout)
+{
+    struct canvas *canvas = &screen->canvas;
+    screen->inverse = true;
+    canvas_tab(canvas, 1);
+    table_print_titles(canvas, &layout->table);
+    if (layout->history_width)
+        canvas_print(canvas, STYLE_PLAIN, "%-*s%s", layout->history_width + layout->table.gap,
+                     "HISTORY", "LAST DECISION");
+    canvas_tab(canvas, canvas->width);
+    screen->inverse = false;
+    canvas_newline(canvas);
+}
+
+static void draw_row(struct canvas *canvas, const struct layout *layout, const struct top *top,
+                     int index)
+{
+    json_object *guest = list_at(list_of(top->status, "guests"), index);
+    if (index == top->selected)
+        canvas_print(canvas, STYLE_STRONG, ">");
+    else if (list_length(list_of(guest, "warnings")))
+        canvas_print(canvas, STYLE_WARN, "!");
+    canvas_tab(canvas, 1);
+    table_print_row(canvas, &layout->table, guest);
+    if (layout->history_width) {
+        history_print(canvas, top->history, guest, layout->history_width);
+        canvas_tab(canvas, canvas->column + layout->table.gap);
+        canvas_print(canvas, STYLE_PLAIN, "%s", decision_text(guest, false).s);
+    }
+    canvas_newline(canvas);
+}
+
+static void draw_details(struct canvas *canvas, json_object *guest)
+{
+    json_object *report = json_member(guest, "report", json_type_object);
+    canvas_print(canvas, STYLE_STRONG, "%s: ", safe_name(json_get_text(guest, "name", "-")).s);
+    canvas_print(canvas, STYLE_PLAIN, "%s, size %s of %s, floor %s, grant %s, shares %" PRIu64,
+                 safe_name(json_get_text(guest, "state", "-")).s,
+                 format_size(json_get_u64(guest, "size_bytes")).s,
+                 format_size(json_get_u64(guest, "maximum_bytes")).s,
+                 format_size(json_get_u64(guest, "floor_bytes")).s,
+                 format_size(json_get_u64(guest, "grant_bytes")).s,
+                 known_or(json_get_u64(guest, "shares"), 0));
+    canvas_newline(canvas);
+    canvas_tab(canvas, 2);
+    canvas_wrap(canvas, STYLE_PLAIN, decision_text(guest, true).s);
+    warnings_print(canvas, guest);
+    if (report)
+        canvas_print(canvas, STYLE_FAINT, "  agent: %s, engine %s, cold age %s",
+                     safe_sentence(json_get_text(report, "activity", "-")).s,
+                     safe_sentence(json_get_text(report, "engine", "-")).s,
+                     format_duration(json_get_u64(report, "cold_age_us")).s);
+}
+
+static void draw_keys(struct canvas *canvas, const struct top *top, int count)
+{
+    canvas_print(canvas, STYLE_PLAIN, "%d/%d by %s%s", count ? top->selected + 1 : 0, count,
+                 column_title(top->sort), top->reverse ? ", reversed" : "");
+    canvas_print(canvas, STYLE_FAINT, "   q quit   %s sort   r reverse   %s select",
+                 canvas->unicode ? "←→" : "<>", canvas->unicode ? "↑↓" : "jk");
+}
+
+static void scroll_to_selection(struct top *top, int count, int rows)
+{
+    top->rows_shown = rows < 1 ? 1 : rows;
+    int least = (int)sub_u64(top->selected + 1, top->rows_shown);
+    int most = (int)min_u64(top->selected, sub_u64(count, top->rows_shown));
+    top->first_shown = (int)clamp_u64(top->first_shown, least, most);
+}
+
+void top_view_draw(struct screen *screen, struct top *top)
+{
+    struct canvas *canvas = &screen->canvas;
+    json_object *guests = list_of(top->status, "guests");
+    int count = (int)list_length(guests);
+
+    screen_begin(screen);
+    pool_view_print(canvas, top->status);
+    if (*top->trouble.text) {
+        canvas_print(canvas, STYLE_BAD, "Not live: ");
+        canvas_wrap(canvas, STYLE_PLAIN, safe_sentence(top->trouble.text).s);
+    }
+    warnings_print(canvas, top->status);
+    canvas_newline(canvas);
+
+    struct layout layout = lay_out(guests, canvas->width);
+    draw_titles(screen, &layout);
+    int rows = screen->height - 1 - screen->row;
+    bool details = count && rows >= DETAIL_ROWS + (int)min_u64(count, ROWS_LEAST);
+    scroll_to_selection(top, count, details ? rows - DETAIL_ROWS : rows);
+    for (int i = top->first_shown; i < count && i < top->first_shown + top->rows_shown; i++)
+        draw_row(canvas, &layout, top, i);
+    if (!count)
+        canvas_print(canvas, STYLE_PLAIN, " No guest is running.");
+    if (details) {
+        canvas_newline(canvas);
+        draw_details(canvas, list_at(guests, top->selected));
+    }
+
+    screen_clear_from(screen, screen->height - 1);
+    draw_keys(canvas, top, count);
+    screen_show();
+}
