@@ -148,9 +148,9 @@ struct safe_text safe_name(const char *name)
 
 struct safe_text safe_sentence(const char *sentence)
 {
-    struct safe_text raw;
-    text_copy(raw.s, sizeof(raw.s), sentence);
-    return safe_name(text_unescape(raw.s));
+    struct safe_text safe;
+    text_printable(sentence, safe.s, sizeof(safe.s));
+    return safe;
 }
 
 void print_json(json_object *value)

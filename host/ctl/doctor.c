@@ -145,7 +145,7 @@ int run_doctor(const struct invocation *call, struct error *err)
     examine_host(hypervisor.connection, &visit, list_new(output, "host"));
     json_object *guests = list_new(output, "guests");
     for (int i = 0; i < hypervisor.domain_count; i++)
-        json_object_array_add(guests, examine_guest(hypervisor.domains[i], &visit));
+        json_append(guests, examine_guest(hypervisor.domains[i], &visit));
     json_object_put(visit.status);
 
     size_t problems = count_all(output, SEVERITY_PROBLEM);

@@ -279,7 +279,7 @@ static int change_guests(const struct invocation *call, bool enable, struct erro
 
     for (int i = 0; code == 0 && i < hypervisor.domain_count; i++) {
         json_object *entry = json_object_new_object();
-        json_object_array_add(entries, entry);
+        json_append(entries, entry);
         code = change_guest(call, hypervisor.domains[i], enable, entry, err);
     }
     if (call->json && list_length(entries))

@@ -61,8 +61,7 @@ static void print_figures(struct canvas *canvas, json_object *decision, const ch
         return;
 
     print_label(canvas, label);
-    json_object_object_foreachC(figures, member)
-    {
+    json_object_object_foreachC (figures, member) {
         struct safe_text text = describe(figures, member.key, member.val);
         if (canvas->column > TEXT_COLUMN) {
             canvas_print(canvas, STYLE_PLAIN, ",");

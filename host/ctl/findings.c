@@ -30,7 +30,7 @@ void finding_add(json_object *findings, enum severity severity, const char *chec
     json_set_text(finding, "severity", severities[severity].name);
     json_set_text(finding, "message", safe_sentence(message.s).s);
     json_set_text(finding, "fix", fix);
-    json_object_array_add(findings, finding);
+    json_append(findings, finding);
 }
 
 static bool has_severity(json_object *finding, enum severity severity)

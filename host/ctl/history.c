@@ -20,10 +20,10 @@ json_object *history_advance(json_object *history, json_object *guests)
         if (!samples)
             samples = json_object_new_array();
         if (known(host_bytes))
-            json_object_array_add(samples, json_object_new_uint64(host_bytes));
+            json_append(samples, json_object_new_uint64(host_bytes));
         if (list_length(samples) > HISTORY_SAMPLES)
             json_object_array_del_idx(samples, 0, 1);
-        json_object_object_add(next, uuid, samples);
+        json_set(next, uuid, samples);
     }
     json_object_put(history);
     return next;

@@ -28,11 +28,11 @@ static inline const char *list_text(json_object *list, size_t index)
 static inline json_object *list_new(json_object *object, const char *key)
 {
     json_object *list = json_object_new_array();
-    json_object_object_add(object, key, list);
+    json_set(object, key, list);
     return list;
 }
 
 static inline void list_add_text(json_object *list, const char *text)
 {
-    json_object_array_add(list, json_object_new_string(text));
+    json_append(list, json_object_new_string(text));
 }

@@ -2,7 +2,6 @@
 #include <errno.h>
 #include <string.h>
 
-#include "host/ctl/canvas.h"
 #include "host/ctl/cli.h"
 
 static int run(int argc, char **argv, struct error *err)
@@ -29,6 +28,6 @@ int main(int argc, char **argv)
         status = error_set(&err, -EIO, "cannot write the output: %s; check where it is sent",
                            strerror(errno));
     if (*err.text)
-        (void)fprintf(stderr, "ebbctl: %s\n", safe_sentence(err.text).s);
+        (void)fprintf(stderr, "ebbctl: %s\n", err.text);
     return status < 0 ? EXIT_FAILURE : status;
 }

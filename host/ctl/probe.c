@@ -1,12 +1,10 @@
 #include "host/ctl/probe.h"
 
 #include <pthread.h>
-#include <sys/socket.h>
 #include <time.h>
 
 #include "common/cleanup.h"
 #include "common/socket.h"
-#include "proto/frame.h"
 #include "proto/rpc.h"
 
 #define PATIENCE_S 5
@@ -66,11 +64,9 @@ void probe_qemu(virDomainPtr domain, struct patient *patient)
 
 void probe_agent(struct patient *patient)
 {
-    const unsigned char reset = FRAME_RESET;
     AUTO_JSON json_object *report = NULL;
     AUTO_FD int fd = socket_connect(patient->current.channel_path);
     patient->has_report =
-        fd >= 0 && send(fd, &reset, 1, MSG_NOSIGNAL) == 1 &&
-        rpc_call(fd, COMMAND_REPORT, NULL, PATIENCE_S * SEC, &report, NULL) == 0 &&
+        fd >= 0 && rpc_call(fd, COMMAND_REPORT, NULL, PATIENCE_S * SEC, &report, NULL) == 0 &&
         report_decode(report, &patient->report, NULL) == 0;
 }

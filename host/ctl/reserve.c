@@ -25,7 +25,7 @@ int run_reserve(const struct invocation *call, struct error *err)
     if (!cause && bytes > INT64_MAX)
         cause = "no host has that much memory; write a size such as 2G";
     if (!cause && bytes > 0 && bytes < MIB)
-        cause = "no guest is that small; write a size with its unit, such as 2G";
+        cause = "no guest is that small; write a size such as 2G";
     if (cause) {
         (void)error_set(err, 0, "bad size '%.64s': %s", safe_name(call->arguments[0]).s, cause);
         return EXIT_USAGE;

@@ -100,9 +100,9 @@ static const char *or_default(uint64_t value, const struct unit_text *text)
 
 static void print_terms(const char *name, const struct guest_terms *terms)
 {
-    struct unit_text floor = format_size(terms->floor_bytes);
-    struct unit_text ceiling = format_size(terms->ceiling_bytes);
-    struct unit_text cold_age = format_duration(terms->cold_age_us);
+    struct unit_text floor = format_size_exact(terms->floor_bytes);
+    struct unit_text ceiling = format_size_exact(terms->ceiling_bytes);
+    struct unit_text cold_age = format_duration_exact(terms->cold_age_us);
     struct unit_text shares;
     (void)snprintf(shares.s, sizeof(shares.s), "%" PRIu64, terms->shares);
     printf("%s: floor=%s ceiling=%s shares=%s cold-age=%s mode=%s\n", safe_name(name).s,

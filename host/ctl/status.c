@@ -16,9 +16,9 @@ static int keep_named_guests(const struct invocation *call, json_object *status,
         if (!guest)
             return error_set(err, -ENOENT, "no running guest '%.100s'; 'ebbctl status' lists them",
                              safe_name(call->arguments[i]).s);
-        json_object_array_add(named, json_object_get(guest));
+        json_append(named, json_object_get(guest));
     }
-    json_object_object_add(status, "guests", json_object_get(named));
+    json_set(status, "guests", json_object_get(named));
     return 0;
 }
 

@@ -1,0 +1,244 @@
+ebbctl(1)
+
+# NAME
+
+ebbctl - show and steer how ebb divides a host's memory among its guests
+
+# SYNOPSIS
+
+*ebbctl* [_OPTION_...] _COMMAND_ [_ARGUMENT_...]
+
+# DESCRIPTION
+
+*status*, *top*, *explain*, *heat* and *reserve* talk to *ebbd*(8). *set*,
+*enable*, *disable* and *doctor* talk to libvirt, and work without *ebbd*.
+
+A _GUEST_ is a domain's name or UUID. A _SIZE_ is written as in *virsh*(1), with
+its unit: 512M, 2GiB, 1GB. A _DURATION_ has a unit too: 90s, 2min.
+
+# OPTIONS
+
+Options can stand before or after the command.
+
+*--socket* _PATH_
+	The control socket of *ebbd*. By default it is /run/ebb/ebbd.sock, or
+	$XDG_RUNTIME_DIR/ebb/ebbd.sock for a user who runs an *ebbd* of their own.
+
+*-c*, *--connect* _URI_
+	The libvirt to talk to. By default it is *LIBVIRT_DEFAULT_URI*, or else the
+	one that the running *ebbd* uses, or else libvirt's own default.
+
+*--json*
+	Print one JSON object: indented on a terminal, and one line anywhere else.
+	Names end in their unit, and an unknown figure is left out.
+
+*-h*, *--help*
+	Describe *ebbctl*, or one command.
+
+*-V*, *--version*
+	Print the version.
+
+# COMMANDS
+
+## status [GUEST...]
+
+Shows the pool, a row for each running guest, and any warnings. The bar divides
+the pool into memory that is in use, cold, reserved and free. The _headroom_ is
+what could be free without taking any guest's working set.
+
+[[ *Column*
+:[ *Meaning*
+|  STATE
+:  *managed* when all is well; for another, see *doctor*
+|  SIZE
+:  The guest's memory less its balloon
+|  HOST
+:  What its QEMU holds on the host, resident plus swapped
+|  WSET
+:  Its working set: the program and file data in use
+|  COLD
+:  Its memory that has been unused for the cold age
+|  RETURNED
+:  Memory that has left the host since *ebbd* first saw it
+|  STALL
+:  The share of time in which it waits for memory
+
+A dash stands for a figure that is unknown.
+
+*--sort* _COLUMN_
+	Order the guests by a column's title, such as host, cold or stall. Figures
+	fall, and names rise. The default is guest.
+
+## top
+
+Shows the same, live. HISTORY draws a guest's host memory over the last 120
+updates, from zero to its full size. A row that starts with ! has a warning,
+which shows below the table when the guest is selected. While *ebbd* is away,
+the last figures stay, marked as not live. With *--json* it needs no terminal,
+and prints the status at each update.
+
+[[ *Key*
+:[ *Action*
+|  Up, Down, k, j
+:  Select a guest; also Page Up, Page Down, Home and End
+|  Left, Right, <, >
+:  Sort by another column
+|  r
+:  Reverse the order
+|  q
+:  Quit
+
+*--sort* _COLUMN_
+	The first order, as for *status*.
+
+*--interval* _DURATION_
+	The time between updates. The default is 1s.
+
+*--count* _NUMBER_
+	Quit after this many updates.
+
+## explain GUEST
+
+Shows the guest's recent decisions, newest first: what *ebbd* saw, the rule that
+it applied, and the result.
+
+*--limit* _NUMBER_
+	Show this many decisions. The default is 5, and *ebbd* keeps 16.
+
+## heat GUEST [FILE]
+
+Lists the guest's hottest and coldest files or, given a full path in the guest,
+draws that file's ranges as a heat map. No file name leaves a guest unless its
+*ebb-agent.conf*(5) allows it.
+
+*--limit* _NUMBER_
+	Show this many files in each list. The default is 10.
+
+## reserve SIZE
+
+Returns when _SIZE_ of the pool is free, and holds the room for a guest that is
+about to start or migrate in. If the room cannot be made, it fails and says how
+much could be freed. A _SIZE_ of 0 ends all reservations.
+
+*--hold* _DURATION_
+	How long to keep the room. The default is 2min.
+
+*--timeout* _DURATION_
+	How long to wait for it. The default is 60s.
+
+## set GUEST [KEY=VALUE...]
+
+Changes the guest's policy, both in its definition and while it runs, and prints
+the policy. Keys that are not given keep their values. The value *default*
+unsets a key. The policy is libvirt metadata with the URI urn:ebb:policy:1, so
+it migrates with the guest, and *virsh metadata* reads and writes it too.
+
+*floor*=_SIZE_
+	Never shrink the guest below this.
+
+*ceiling*=_SIZE_
+	Never let it grow above this.
+
+*shares*=_NUMBER_
+	Its weight when memory is contested. The default is 1000.
+
+*cold-age*=_DURATION_
+	How long its memory must sit unused to count as cold.
+
+*mode*=_MODE_
+	*managed* also opts in a guest that has no agent. *never-inflate* takes cold
+	memory, but never uses the balloon. *off* leaves the guest alone.
+
+*--reset*
+	Put every key that is not given back to its default.
+
+## enable GUEST...
+
+Adds the channel org.ebb.agent.0, free page reporting, autodeflate and a period
+for balloon statistics to each guest's definition, and keeps the rest as it is.
+It shows the change first, and on a terminal it asks before making it. It is
+safe to repeat.
+
+A running guest gets the statistics at once, and the channel too if it has a
+virtio-serial controller. The rest needs a shutdown and a start, which *enable*
+leaves to you. A reboot is not enough, since it keeps the same QEMU.
+
+*-n*, *--dry-run*
+	Show the change without making it.
+
+*-y*, *--yes*
+	Do not ask first. Nothing is asked with *--json* either.
+
+With *--json*, each of _guests_ has _name_, _changed_, and the lists _diff_,
+_live_, _needs_restart_ and _notes_.
+
+## disable GUEST...
+
+Removes the channel, and puts back what *enable* replaced, which it noted in the
+metadata under urn:ebb:undo:1. Balloon settings that the guest had before, or
+that were changed since, stay. So do its policy, and any PCI root port that
+libvirt added. It prints the same as *enable*.
+
+*-n*, *--dry-run*
+	Show the change without making it.
+
+*-y*, *--yes*
+	Do not ask first.
+
+## doctor [GUEST...]
+
+Checks the host and the guests, running or not, for whatever keeps memory from
+coming back, and gives the fix for each finding. It changes nothing. A _problem_
+keeps memory from coming back. A _warning_ means less of it, or later, or less
+safely. A _note_ is only worth knowing. A guest with mode=off is not checked.
+
+*--strict*
+	Count warnings as problems for the exit status.
+
+With *--json* it prints the counts _problems_ and _warnings_, the findings of the
+_host_, and _guests_, each with _name_, _running_ and _findings_. A finding has
+_check_, _severity_, _message_ and, unless the message holds it, _fix_.
+
+# EXIT STATUS
+
+*0*
+	Success. For *doctor*: it found no problem.
+
+*1*
+	The command failed. For *doctor*: it found a problem.
+
+*2*
+	The command line is wrong. For *doctor*, also: it could not check.
+
+# ENVIRONMENT
+
+*LIBVIRT_DEFAULT_URI*
+	The default for *--connect*.
+
+*NO_COLOR*
+	Turns colour off. Bars and histories are ASCII unless the locale is UTF-8.
+
+# EXAMPLES
+
+Put ebb on a guest, and see what is still missing:
+
+```
+ebbctl enable web1
+ebbctl doctor web1
+```
+
+Favour a database, and never squeeze it below 2 GiB:
+
+```
+ebbctl set db1 floor=2G shares=2000
+```
+
+Start a guest only once there is room for it:
+
+```
+ebbctl reserve 4G && virsh start build1
+```
+
+# SEE ALSO
+
+*ebbd*(8), *ebbd.conf*(5), *ebb-agent*(8), *virsh*(1)
