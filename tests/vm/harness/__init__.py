@@ -14,7 +14,7 @@ from .ebbd import Ebbd
 from .guest import CommandError, Guest
 from .host import Host
 from .paths import BUILD, ROOT, HarnessError
-from .spec import EBB_CHANNEL, KERNELS, LIBVIRT_CHANNEL, Spec
+from .spec import EBB_CHANNEL, KERNELS, LIBVIRT_CHANNEL, Spec, policy_xml
 from .units import PAGE, GiB, KiB, MiB
 from .waiting import holds_for, in_parallel, wait_for
 from .workload import Workload
@@ -22,5 +22,5 @@ from .workload import Workload
 __all__ = [
     "BUILD", "EBB_CHANNEL", "KERNELS", "LIBVIRT_CHANNEL", "PAGE", "ROOT",
     "Channel", "ChannelError", "CommandError", "Disk", "Ebbd", "Guest", "HarnessError", "Host",
-    "Spec", "Workload", "GiB", "KiB", "MiB", "holds_for", "in_parallel", "wait_for",
+    "Spec", "Workload", "GiB", "KiB", "MiB", "holds_for", "in_parallel", "policy_xml", "wait_for",
 ]

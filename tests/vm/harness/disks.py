@@ -24,7 +24,7 @@ class Disk:
     filesystem: str = "ext4"  # or "xfs"
     mount: str = "/data"
     free: int = 64 * MiB
-    small_files: int = 0  # under many/, for the "read-files" load; ext4 only
+    small_files: int = 0  # under many/, each a hole of one page, for "read-files"; ext4 only
     bytes_per_s: int = 125_000_000  # 0 lifts the limit
 
     def image(self) -> Path:
@@ -35,14 +35,14 @@ class Disk:
     def _make(self, directory: Path) -> None:
         tree, image = directory / "tree", directory / "disk.raw"
         self._write_tree(tree)
-        content = sum(self.files.values()) + self.small_files * (PAGE + 2 * INODE_BYTES)
+        content = sum(self.files.values()) + self.small_files * 2 * INODE_BYTES
         size = (content + self.free) * 21 // 20 + METADATA_BYTES
         with image.open("wb") as file:
             file.truncate(max(size, SMALLEST_XFS_BYTES if self.filesystem == "xfs" else 0))
         if self.filesystem == "xfs":
             self._make_xfs(tree, image)
         else:
-            inodes = self.small_files * 11 // 10 + self.free // PAGE + 1024
+            inodes = self.small_files * 11 // 10 + self.free // (2 * PAGE) + 1024
             run_tool("mke2fs", "-q", "-t", "ext4", "-b", str(PAGE), "-m", "0", "-N", str(inodes),
                      "-E", "lazy_itable_init=0,root_owner=0:0", "-d", tree, image)
         shutil.rmtree(tree)
@@ -58,7 +58,8 @@ class Disk:
             directory = tree / "many" / str(index // FILES_PER_DIRECTORY)
             if index % FILES_PER_DIRECTORY == 0:
                 directory.mkdir(parents=True)
-            (directory / str(index % FILES_PER_DIRECTORY)).write_text(f"{index}\n")
+            with (directory / str(index % FILES_PER_DIRECTORY)).open("wb") as file:
+                file.truncate(PAGE)
 
     def _make_xfs(self, tree: Path, image: Path) -> None:
         entries = "".join(f"{name} ---644 0 0 {name}\n" for name in self.files)

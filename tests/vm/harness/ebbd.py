@@ -78,6 +78,10 @@ class Ebbd:
         """A guest's entry in the status, or an empty one."""
         return next((entry for entry in self.status()["guests"] if entry["name"] == name), {})
 
+    def wait_for_state(self, name: str, *states: str, timeout: float = 60) -> None:
+        wait_for(lambda: self.guest(name).get("state") in states, timeout,
+                 f"{name} to be {' or '.join(states)}", interval=0.2)
+
     def scrape(self, timeout: float = 10) -> str:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(f"http://{self.metrics_address}/metrics", timeout=timeout) as response:

@@ -2,7 +2,9 @@
 
 import itertools
 import os
+import re
 import shlex
+import struct
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -10,15 +12,15 @@ from xml.etree import ElementTree
 import libvirt
 
 from .agent import Agent
-from .channel import Channel
+from .channel import Channel, Message
 from .libvirtd import Libvirtd
 from .paths import HarnessError
 from .process import Process
 from .shell import Shell
-from .spec import EBB_CHANNEL, SHELL_CHANNEL, Spec
-from .units import PAGE, KiB
+from .spec import EBB_CHANNEL, POLICY_NAMESPACE, SHELL_CHANNEL, Spec
+from .units import PAGE, KiB, MiB
 from .waiting import wait_for
-from .workload import Workload
+from .workload import Counters, Workload
 
 
 class CommandError(Exception):
@@ -141,6 +143,13 @@ class Guest:
                   for key, value in options.items() if value is not False]
         return Workload(self, shlex.join(words), prefix, cgroup)
 
+    def read_counters(self, path: str) -> Counters:
+        try:
+            content = self.read_bytes(path)
+        except FileNotFoundError:
+            content = b""
+        return Counters(*struct.unpack(f"<{len(content) // 8}Q", content))
+
     def vmstat(self) -> dict[str, int]:
         return {key: int(value)
                 for key, value in map(str.split, self.read("/proc/vmstat").splitlines())}
@@ -168,9 +177,21 @@ class Guest:
         channel.sync()
         return channel
 
+    def report(self) -> Message:
+        """One report, over a connection of its own. While ebbd runs, ask that instead."""
+        with self.channel() as channel:
+            return channel.report()
+
     def rss(self) -> int:
         """QEMU's resident set, read without libvirt."""
         return int(Path(f"/proc/{self.pid}/statm").read_text().split()[1]) * PAGE
+
+    def overhead(self) -> int:
+        """The part of QEMU's resident set that is not the guest's RAM."""
+        mappings = re.findall(r"^Size: +(\d+) kB$.*?^Rss: +(\d+) kB$",
+                              Path(f"/proc/{self.pid}/smaps").read_text(), re.MULTILINE | re.DOTALL)
+        return sum(int(resident) * KiB for size, resident in mappings
+                   if int(size) * KiB != self.spec.memory)
 
     def size(self) -> int:
         """Its memory less the balloon."""
@@ -178,6 +199,16 @@ class Guest:
 
     def set_size(self, size: int) -> None:
         self.domain.setMemoryFlags(size // KiB, libvirt.VIR_DOMAIN_AFFECT_LIVE)
+
+    def wait_for_size(self, size: int, timeout: float = 120) -> None:
+        wait_for(lambda: abs(self.size() - size) < MiB, timeout,
+                 f"{self.name} to reach {size // MiB} MiB")
+
+    def set_policy(self, **terms: object) -> None:
+        """Replace its policy, as `virsh metadata` does."""
+        policy = ElementTree.Element("policy", {key: str(value) for key, value in terms.items()})
+        self.domain.setMetadata(libvirt.VIR_DOMAIN_METADATA_ELEMENT,
+                                ElementTree.tostring(policy, "unicode"), "ebb", POLICY_NAMESPACE)
 
     def disk_read_bytes(self, device: str = "vda") -> int:
         return int(self.domain.blockStats(device)[1])

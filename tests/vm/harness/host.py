@@ -63,6 +63,14 @@ class Host:
         self.controllers.append(controller)
         return controller
 
+    def manage(self, *flags: str, config: Config = "") -> Ebbd:
+        """Start an agent in every guest, then ebbd, and wait until all are managed."""
+        in_parallel(lambda guest: guest.agent.start(), self.guests)
+        controller = self.start_ebbd(*flags, config=config)
+        for guest in self.guests:
+            controller.wait_for_state(guest.name, "managed", timeout=180)
+        return controller
+
     def virsh(self, *arguments: str, check: bool = True) -> str:
         return subprocess.run([find_tool("virsh"), "-c", self.uri, *arguments], text=True,
                               stdout=subprocess.PIPE, timeout=120, check=check).stdout.strip()

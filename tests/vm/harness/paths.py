@@ -22,7 +22,7 @@ def find_tool(name: str | Path) -> str:
     path = shutil.which(name, path=SEARCH_PATH)
     if not path:
         raise HarnessError(f"{name} is missing; run `make deps` and `make`")
-    return path
+    return str(path)
 
 
 def run_tool(name: str | Path, *arguments: str | Path, cwd: Path | None = None,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from xml.sax.saxutils import quoteattr
 
 from .disks import Disk
 from .units import MiB
@@ -11,6 +12,13 @@ KERNELS = ("6.12", "6.1")
 EBB_CHANNEL = "org.ebb.agent.0"
 LIBVIRT_CHANNEL = "org.qemu.guest_agent.0"
 SHELL_CHANNEL = "org.ebb.test.shell"
+POLICY_NAMESPACE = "urn:ebb:policy:1"
+
+
+def policy_xml(**terms: object) -> str:
+    """For Spec.metadata."""
+    attributes = "".join(f" {key}={quoteattr(str(value))}" for key, value in terms.items())
+    return f"<ebb:policy xmlns:ebb='{POLICY_NAMESPACE}'{attributes}/>"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A run of the guest's workload program; vm-images/tiny/workload/main.c lists the loads."""
 
-import struct
 from typing import NamedTuple
 
 from .paths import HarnessError
@@ -19,11 +18,7 @@ class Counters(NamedTuple):
 
 class Workload(Process):
     def counters(self) -> Counters:
-        try:
-            content = self.guest.read_bytes(f"{self.prefix}.counters")
-        except FileNotFoundError:
-            content = b""
-        return Counters(*struct.unpack(f"<{len(content) // 8}Q", content))
+        return self.guest.read_counters(f"{self.prefix}.counters")
 
     def _check(self, status: int | None) -> None:
         if status:

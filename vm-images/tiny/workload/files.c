@@ -103,14 +103,22 @@ void load_write(const struct job *job)
     } while (++job->counters->passes != job->passes);
 }
 
+void load_evict(const struct job *job)
+{
+    int fd = open_or_exit(job->path, O_RDONLY);
+
+    if (fsync(fd) < 0 || posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED) != 0)
+        err(EXIT_FAILURE, "%s", job->path);
+    close(fd);
+}
+
 /* Checks what is on the disk against the last of the writer's --passes. */
 void load_verify(const struct job *job)
 {
     struct source source = open_source(job);
     char *expected = new_pattern(job);
 
-    if (fsync(source.fd) < 0 || posix_fadvise(source.fd, 0, 0, POSIX_FADV_DONTNEED) != 0)
-        err(EXIT_FAILURE, "%s", job->path);
+    load_evict(job);
     for (size_t offset = 0; offset < source.size; offset += job->block_bytes) {
         read_chunk(job, &source, offset);
         stamp(job, expected, offset, job->passes);
@@ -125,8 +133,8 @@ static void each_file(const struct job *job, int flags, char *buffer)
     char path[PATH_MAX];
 
     for (size_t i = 0; i < job->count; i++) {
-        int length = snprintf(path, sizeof(path) - NAME_MAX, "%s/%zu", job->path,
-                              i / FILES_PER_DIRECTORY);
+        int length =
+            snprintf(path, sizeof(path) - NAME_MAX, "%s/%zu", job->path, i / FILES_PER_DIRECTORY);
         if (length >= PATH_MAX - NAME_MAX)
             errx(EXIT_FAILURE, "%s: the path is too long", job->path);
         if ((flags & O_CREAT) && i % FILES_PER_DIRECTORY == 0 && mkdir(path, 0755) < 0 &&

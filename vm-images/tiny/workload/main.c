@@ -26,6 +26,7 @@ static const struct load {
     {"read", load_read, true, "read() a file from end to end in each pass"},
     {"write", load_write, true, "write --size bytes of a known pattern in each pass"},
     {"verify", load_verify, true, "check on the disk what `write` wrote with the same options"},
+    {"evict", load_evict, true, "drop a file from the page cache"},
     {"make-files", load_make_files, true, "write one block to each of --count files"},
     {"read-files", load_read_files, true, "read one block of each of those files"},
     {"cached", print_cached, true, "print how many bytes of a file are in the page cache"},

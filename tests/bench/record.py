@@ -1,0 +1,59 @@
+"""Adopts the latest results as the project's figures, and writes them into docs/benchmarks.md."""
+
+import argparse
+import re
+import sys
+
+import plot
+from harness import ROOT
+from results import Result
+from scenario import OUTPUT, all_scenarios, choose
+
+RECORDED = ROOT / "tests" / "bench" / "results"
+PAGE = ROOT / "docs" / "benchmarks.md"
+
+
+def adopt(name: str) -> None:
+    result = Result.load(OUTPUT / f"{name}.json")
+    if result.shortened:
+        print(f"{name}: not recorded, since its run was shortened")
+        return
+    result.save(RECORDED / f"{name}.json")
+    if result.series:
+        plot.draw(name, result, PAGE.parent / "plots" / f"{name}.png")
+    print(f"{name}: recorded")
+
+
+def section(name: str) -> str:
+    path = RECORDED / f"{name}.json"
+    if not path.exists():
+        return "No run is recorded."
+    result = Result.load(path)
+    picture = [f"![Host memory over time in {name}](plots/{name}.png)"] if result.series else []
+    return "\n\n".join([result.markdown(), *picture, result.conditions])
+
+
+def fill_in(page: str) -> str:
+    """Replace what stands between each <!-- results: NAME --> and the next <!-- end -->."""
+    return re.sub(r"(<!-- results: (\S+) -->\n).*?(<!-- end -->)",
+                  lambda match: f"{match[1]}{section(match[2])}\n{match[3]}", page, flags=re.DOTALL)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", metavar="NAME,...")
+    only = parser.parse_args().only
+    for scenario in choose(only):
+        if (OUTPUT / f"{scenario.name}.json").exists():
+            adopt(scenario.name)
+        elif only:
+            sys.exit(f"bench: {scenario.name} has no result; run make bench ONLY={scenario.name}")
+    page = fill_in(PAGE.read_text())
+    PAGE.write_text(page)
+    for name in all_scenarios():
+        if f"<!-- results: {name} -->" not in page:
+            sys.exit(f"bench: {name} has no section in {PAGE.name}; add one like the others")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""settled: what the agent costs once nothing is left to reclaim, measured from outside it."""
+
+import time
+from dataclasses import dataclass
+
+from harness import GiB, Guest, Host, MiB, Spec, wait_for
+from one_guest import COLD, agent_memory, data_disk, require_running, start_hot_set
+from results import Result, Target
+from scenario import Options, Scenario, Variant, run_variants
+
+SCALES = {Variant("ebb in 1 GiB"): 1, Variant("ebb in 10 GiB"): 10}
+SETTLE_S = 20
+MEASURED_S = 60
+SAMPLES = 12
+TICKS_PER_S = 100
+
+
+@dataclass
+class Outcome:
+    agent_percent: float
+    kdamond_percent: float
+    memory_mib: float
+
+
+def cpu_ticks(guest: Guest) -> dict[int, int]:
+    """By pid, for the agent and for DAMON's threads."""
+    lines = guest.run(r"grep -hsE '^[0-9]+ \((ebb-agent|kdamond[.0-9]*)\)' /proc/[0-9]*/stat",
+                      check=False).splitlines()
+    return {int(fields[0]): sum(map(int, fields[13:17])) for fields in map(str.split, lines)}
+
+
+def measure(host: Host, variant: Variant, options: Options) -> Outcome:
+    scale = SCALES[variant]
+    guest = host.boot(Spec(memory=scale * GiB, kernel=variant.kernel, disks=[data_disk(scale)]))
+    guest.work("read", "/data/cold").wait()
+    loads = start_hot_set(guest, scale)
+    host.manage("--cold-age", "10s", "--pool", f"{2 * scale}G")
+    wait_for(lambda: guest.cached("/data/cold") < COLD // 10, 120, interval=2)
+    time.sleep(options.seconds(SETTLE_S))
+
+    # Sampling all along keeps the time of a thread that is stopped and started anew.
+    before, start = cpu_ticks(guest), time.monotonic()
+    after, memory = dict(before), 0
+    for _ in range(SAMPLES):
+        time.sleep(options.seconds(MEASURED_S) / SAMPLES)
+        memory = max(memory, agent_memory(guest))
+        after.update(cpu_ticks(guest))
+    ticks = (time.monotonic() - start) * TICKS_PER_S
+    require_running(guest, loads)
+    percent = {pid: 100 * (after[pid] - before.get(pid, 0)) / ticks for pid in after}
+    return Outcome(percent.pop(guest.agent.process.pid), sum(percent.values()), memory / MiB)
+
+
+def run(options: Options) -> Result:
+    result = Result()
+    for variant, outcome in run_variants(options, list(SCALES), measure).items():
+        size = f"{SCALES[variant]} GiB"
+        result.rows.append({"Guest": size, "Agent's CPU": f"{outcome.agent_percent:.2f}%",
+                            "kdamond's CPU": f"{outcome.kdamond_percent:.2f}%",
+                            "Memory, with BPF maps": f"{outcome.memory_mib:.1f} MiB"})
+        result.targets += [
+            Target(f"{size}: CPU", outcome.agent_percent + outcome.kdamond_percent, "%", at_most=1),
+            Target(f"{size}: memory", outcome.memory_mib, "MiB", at_most=8),
+        ]
+    return result
+
+
+SCENARIOS = [Scenario("settled", run)]
