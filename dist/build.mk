@@ -13,9 +13,10 @@ CONFDIR ?= $(DATADIR)/ebb/examples
 
 DIST := $(BUILD)/dist
 TARBALL := $(BUILD)/ebb-agent-$(VERSION)-$(shell uname -m).tar.gz
-DEB_ARCH = $(shell dpkg --print-architecture)
-AGENT_DEB = $(BUILD)/ebb-agent_$(VERSION)_$(DEB_ARCH).deb
-HOST_DEB = $(BUILD)/ebb-host_$(VERSION)_$(DEB_ARCH).deb
+DEB_SOURCES := $(wildcard Makefile README.md agent common debian dist docs host monitoring proto)
+DEB_ARCH := $(shell dpkg --print-architecture 2>/dev/null)
+AGENT_DEB := $(BUILD)/ebb-agent_$(VERSION)_$(DEB_ARCH).deb
+HOST_DEB := $(BUILD)/ebb-host_$(VERSION)_$(DEB_ARCH).deb
 
 .PHONY: install install-agent install-host deb tarball docs
 
@@ -74,13 +75,15 @@ install-host: $(BUILD)/ebbd $(BUILD)/ebbctl \
 	$(call install_completion,ebbd)
 	$(call install_completion,ebbctl)
 
+deb: $(AGENT_DEB) $(HOST_DEB)
+
 # dpkg-buildpackage cleans its tree and writes beside it, so it gets a copy. It must not inherit
 # this make's variables.
-deb:
+$(AGENT_DEB) $(HOST_DEB) &: $(shell find $(DEB_SOURCES) ! -name '* *')
 	tools/deps build deb
 	rm -rf $(BUILD)/deb $(BUILD)/*.deb
 	mkdir -p $(BUILD)/deb/ebb
-	cp -a $(filter-out build $(BUILD),$(wildcard *)) $(BUILD)/deb/ebb
+	cp -a $(DEB_SOURCES) $(BUILD)/deb/ebb
 	cd $(BUILD)/deb/ebb && env -u MAKEFLAGS -u MAKELEVEL -u BUILD -u DESTDIR \
 		dpkg-buildpackage --build=binary --no-sign
 	cp $(BUILD)/deb/ebb-agent_*.deb $(BUILD)/deb/ebb-host_*.deb $(BUILD)
@@ -91,4 +94,4 @@ tarball:
 	$(MAKE) install-agent DESTDIR=$(BUILD)/tarball PREFIX=/usr/local
 	dist/tarball/build $(BUILD)/tarball/usr/local $(TARBALL)
 
-include vm-images/debian/build.mk
+include $(wildcard vm-images/debian/build.mk)

@@ -1,15 +1,23 @@
 # The Debian guest: one image for users, and one for the image tests and the apps benchmark.
 
-.PHONY: image image-apps test-image
+IMAGE_RECIPE := $(shell find vm-images/debian -type f)
 
-image: deb
+.PHONY: image test-image
+
+# Always built again, since the environment can change what goes into it.
+image: $(AGENT_DEB)
 	tools/deps image
 	vm-images/debian/build agent $(BUILD)/ebb-guest.qcow2 $(AGENT_DEB)
 
-image-apps: deb guest-tools
+$(BUILD)/ebb-apps.qcow2: $(AGENT_DEB) $(BUILD)/guest/shell-server $(IMAGE_RECIPE)
 	tools/deps image
 	rm -rf $(BUILD)/image-files
 	cp -a vm-images/debian/apps/files $(BUILD)/image-files
 	install -D -t $(BUILD)/image-files/usr/local/bin $(BUILD)/guest/shell-server
-	EBB_IMAGE_FILES=$(BUILD)/image-files \
-		vm-images/debian/build apps $(BUILD)/ebb-apps.qcow2 $(AGENT_DEB)
+	EBB_IMAGE_FILES=$(BUILD)/image-files vm-images/debian/build apps $@ $(AGENT_DEB)
+
+# Too long for `make test`. The tests take their fixtures from tests/vm/conftest.py.
+test-image:
+	tools/deps build demo test
+	$(MAKE) all image $(BUILD)/ebb-apps.qcow2 tarball
+	EBB_BUILD=$(BUILD) PYTHONPATH=tests/vm $(PYTHON) -m pytest -p conftest -v -rA tests/image
