@@ -160,8 +160,7 @@ static void check_inside(const struct patient *patient, json_object *findings)
     else if (now->free_page_reporting && patient->has_report &&
              report->free_page_reporting == TRISTATE_NO)
         finding_add(findings, SEVERITY_PROBLEM, "guest-reporting",
-                    "run Linux 5.7 or later with CONFIG_PAGE_REPORTING, and without init_on_free "
-                    "or page poisoning",
+                    "in the guest, run Linux 5.7 or later, and boot it without page_poison=1",
                     "its kernel has not taken up free page reporting");
 
     if (patient->has_report)

@@ -14,6 +14,7 @@ from terminal import Terminal
 POLICY = "urn:ebb:policy:1"
 BALLOON = "<memballoon model='virtio'/>"
 OTHER_CHANNEL = "<channel type='unix'><target type='virtio' name='other.0'/></channel>"
+TEST_DRIVER_UUID = "6695eb01-f6a4-8304-79aa-97f2502e193f"  # of the guest in test:///default
 serial = itertools.count(1)
 
 
@@ -56,7 +57,8 @@ def set_policy(domain, text):
 
 
 def policy(domain):
-    return ElementTree.fromstring(domain.metadata(libvirt.VIR_DOMAIN_METADATA_ELEMENT, POLICY)).attrib
+    text = domain.metadata(libvirt.VIR_DOMAIN_METADATA_ELEMENT, POLICY)
+    return ElementTree.fromstring(text).attrib
 
 
 def checks(result):
@@ -135,7 +137,7 @@ def test_on_a_terminal_enable_asks_and_never_overwrites_a_change_made_meanwhile(
 
 
 def test_a_channel_of_the_wrong_kind_is_refused_with_a_fix_that_works(define, ctl):
-    name = define(f"<channel type='pty'><target type='virtio' name='{EBB_CHANNEL}'/></channel>").name()
+    name = define(OTHER_CHANNEL.replace("unix", "pty").replace("other.0", EBB_CHANNEL)).name()
     assert_one_line(ctl("enable", name), 1, "no unix socket", "ebbctl disable")
     assert ctl("disable", name).returncode == ctl("enable", name).returncode == 0
 
@@ -195,8 +197,8 @@ def test_doctor_says_that_free_page_reporting_is_off_and_what_to_add(define, ctl
     result = ctl("doctor")
     assert result.returncode == 1
     assert ("  problem  free page reporting is off, so freed memory stays on the host\n"
-            "           fix: ebbctl enable 'my web' (it adds freePageReporting='on' to <memballoon>)"
-            ) in result.stdout
+            "           fix: ebbctl enable 'my web' "
+            "(it adds freePageReporting='on' to <memballoon>)") in result.stdout
     assert "ebbd is not running" in result.stdout
 
 
@@ -224,7 +226,7 @@ def test_doctor_finds_what_enable_cannot_mend_and_only_problems_fail(define, ctl
 def test_doctor_passes_on_what_only_the_daemon_knows(tmp_path):
     with CannedDaemon(tmp_path) as daemon:
         assert checks(daemon.ctl("doctor", "--json"))["unwatched"] == "problem"
-        daemon.status["guests"][0].update(uuid="6695eb01-f6a4-8304-79aa-97f2502e193f", state="stuck")
+        daemon.status["guests"][0].update(uuid=TEST_DRIVER_UUID, state="stuck")
         daemon.status.update(pressure="overcommitted", warnings=["the floors do not fit"])
         result = daemon.ctl("doctor", "--json")
     assert checks(result)["stuck"] == "problem" and "unwatched" not in checks(result)

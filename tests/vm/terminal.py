@@ -14,6 +14,7 @@ class Terminal:
                  **environment: str) -> None:
         self._directory = tempfile.TemporaryDirectory(prefix="ebb-tmux-")
         self._status = Path(self._directory.name, "status")
+        self._status.touch()
         self._pid = Path(self._directory.name, "pid")
         variables = {"TERM": "screen", "LANG": "C.UTF-8", **environment}
         line = shlex.join(["sh", "-c", f'echo $$ >{self._pid}; exec "$@"', "sh", "env", "-i",
@@ -69,5 +70,4 @@ class Terminal:
         self._tmux("kill-server")
 
     def exit_status(self) -> int:
-        return int(wait_for(lambda: self._status.exists() and self._status.read_text(),
-                            what="the command to end", interval=0.03))
+        return int(wait_for(self._status.read_text, what="the command to end", interval=0.03))
