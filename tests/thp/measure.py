@@ -10,7 +10,9 @@ WAIT_S = 60
 
 
 def measure(host: Host, enabled: str, max_ptes_none: int) -> str:
-    guest = host.boot(Spec(memory=768 * MiB, programs=[BUILD / "guest/regrowth"]))
+    # Free page reporting would take pages off the free lists while they are counted.
+    guest = host.boot(Spec(memory=768 * MiB, free_page_reporting=False,
+                           programs=[BUILD / "guest/regrowth"]))
     guest.write(f"{THP}/khugepaged/max_ptes_none", str(max_ptes_none))
     guest.write(f"{THP}/enabled", enabled)
     free_before = guest.meminfo()["MemFree"]
@@ -19,17 +21,19 @@ def measure(host: Host, enabled: str, max_ptes_none: int) -> str:
 
     def figures() -> str:
         resident = int(guest.read(f"/proc/{process.pid}/statm").split()[1]) * PAGE
-        taken = free_before - guest.meminfo()["MemFree"]
-        return f"{resident // MiB} MiB | {taken // MiB} MiB"
+        return f"{resident // MiB} / {(free_before - guest.meminfo()['MemFree']) // MiB}"
 
     at_once = figures()
     time.sleep(WAIT_S)
-    return f"| `{enabled}` | {max_ptes_none} | {at_once} | {figures()} |"
+    later = figures()
+    guest.write("/proc/sys/vm/drop_caches", "2")  # runs the shrinkers, as memory pressure does
+    return f"| `{enabled}` | {max_ptes_none} | {at_once} | {later} | {figures()} |"
 
 
 def main() -> None:
-    print("| `enabled` | `max_ptes_none` | Resident at once | Not free at once | "
-          f"Resident after {WAIT_S} s | Not free after {WAIT_S} s |\n" + "|---" * 6 + "|")
+    print("MiB resident / MiB gone from MemFree\n\n"
+          f"| `enabled` | `max_ptes_none` | At once | After {WAIT_S} s | Then under pressure |\n"
+          + "|---" * 5 + "|")
     with Host() as host:
         print("\n".join(in_parallel(lambda setting: measure(host, *setting), SETTINGS)))
 
