@@ -1,14 +1,12 @@
 # `make bench` and its options are described in docs/benchmarks.md.
 
-HARNESS_PYTHON = EBB_BUILD=$(BUILD) PYTHONPATH=tests/vm $(PYTHON)
 BENCH_FLAGS = $(if $(ONLY),--only='$(ONLY)') $(if $(VARIANTS),--variants='$(VARIANTS)') \
 	$(if $(filter no 0,$(BASELINES)),--no-baselines) $(if $(JOBS),--jobs=$(JOBS)) \
 	$(if $(ROUNDS),--rounds=$(ROUNDS)) $(if $(SHORTEN),--shorten=$(SHORTEN))
 
 .PHONY: bench bench-record
 bench:
-	@tools/deps build demo bench
-	@$(MAKE) -s --no-print-directory all guest-tools
+	$(call prepare_harness,bench)
 	@$(HARNESS_PYTHON) tests/bench/run.py $(BENCH_FLAGS)
 
 bench-record:

@@ -46,7 +46,7 @@ class PoolRecord:
     def __init__(self, guests: Sequence[Guest], trace: MemoryTrace, pool: int,
                  since: float = 0) -> None:
         self.over_percent = trace.percent_above(pool * POOL_SLACK, since)
-        self.oom_kills = sum(guest.vmstat()["oom_kill"] for guest in guests)
+        self.oom_kills = sum(guest.oom_kills() for guest in guests)
         self.peak = trace.peak()
         self.series = trace.series()
 

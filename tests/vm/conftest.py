@@ -27,6 +27,13 @@ def host():
         yield opened
 
 
+@pytest.fixture
+def other_host(host):
+    """A second one, closed before the first, since a migrated guest's files stay there."""
+    with watched_host() as opened:
+        yield opened
+
+
 @pytest.fixture(scope="module")
 def module_host():
     """A private libvirtd for the guests that a file's tests share."""

@@ -48,10 +48,10 @@ def measure(host: Host, variant: Variant, options: Options) -> Outcome:
         loads = [guest.work("hot-read", "/data/set", passes=0) for guest in guests]
         for second in range(DEADLINE_S, DEADLINE_S + AVERAGED_S + 1):
             trace.sleep_until(options.seconds(second))
-            samples.append([guest.rss() - guest.overhead() for guest in guests])
+            samples.append([guest.size() for guest in guests])
     for guest, load in zip(guests, loads):
         require_running(guest, [load])
-    above_floor = [statistics.mean(held) - floor for held, floor in zip(zip(*samples), floors)]
+    above_floor = [statistics.mean(sizes) - floor for sizes, floor in zip(zip(*samples), floors)]
     return Outcome(above_floor, PoolRecord(guests, trace, POOL))
 
 
@@ -61,8 +61,8 @@ def run(options: Options) -> Result:
     for variant, outcome in outcomes.items():
         result.rows.append({
             "Method": variant.method,
-            **{f"Above the floor, {shares} shares": mib(held)
-               for shares, held in zip(SHARES.values(), outcome.above_floor)},
+            **{f"Above the floor, {shares} shares": mib(size)
+               for shares, size in zip(SHARES.values(), outcome.above_floor)},
             "Ratio": f"{outcome.ratio:.2f}", **outcome.pool.cells()})
     if ebb := outcomes.get(EBB):
         result.targets = [Target(f"Split of the contested memory after {DEADLINE_S} s", ebb.ratio,

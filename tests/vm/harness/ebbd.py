@@ -29,6 +29,7 @@ class Ebbd:
         self.config_path.write_text(as_ini(config))
         self.metrics_address = f"127.0.0.1:{free_port()}"
         self.flags = list(flags)
+        self.launcher: list[str] = []  # words before the command, such as `env NAME=VALUE`
         self.process: subprocess.Popen[bytes]
 
     def command(self) -> list[str]:
@@ -38,8 +39,9 @@ class Ebbd:
     def start(self) -> None:
         """Start it, or start it again, and wait until it listens."""
         with (self.directory / "log").open("ab") as log:
-            self.process = subprocess.Popen(self.command(), stdin=subprocess.DEVNULL, stdout=log,
-                                            stderr=log, start_new_session=True)
+            self.process = subprocess.Popen([*self.launcher, *self.command()], stdout=log,
+                                            stderr=log, stdin=subprocess.DEVNULL,
+                                            start_new_session=True)
         (self.directory / "process.pid").write_text(str(self.process.pid))
         wait_for(self._listens, what="ebbd to listen", interval=0.02)
 

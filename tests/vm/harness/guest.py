@@ -13,6 +13,7 @@ import libvirt
 
 from .agent import Agent
 from .channel import Channel, Message
+from .domain import channel_xml
 from .libvirtd import Libvirtd
 from .paths import HarnessError
 from .process import Process
@@ -39,7 +40,7 @@ class Guest:
         self.uuid: str = libvirtd.connection.defineXML(xml).UUIDString()
         self.agent = Agent(self)
         self.pid = 0  # of its QEMU
-        self._console = Path(self._xml_attribute("devices/serial/source", "path"))
+        self._console = Path(self._element("devices/serial/source").attrib["path"])
         self._shell = Shell(lambda: self.channel_path(SHELL_CHANNEL))
         self._serial = itertools.count(1)
 
@@ -52,11 +53,11 @@ class Guest:
     def name(self) -> str:
         return str(self.domain.name())
 
-    def _xml_attribute(self, element: str, attribute: str) -> str:
-        found = ElementTree.fromstring(self.domain.XMLDesc()).find(element)
+    def _element(self, path: str) -> ElementTree.Element:
+        found = ElementTree.fromstring(self.domain.XMLDesc()).find(path)
         if found is None:
-            raise HarnessError(f"{self.name} has no {element}; is it running?")
-        return found.attrib[attribute]
+            raise HarnessError(f"{self.name} has no {path}; is it running?")
+        return found
 
     # Life cycle
 
@@ -159,6 +160,9 @@ class Guest:
         rows = map(str.split, self.read("/proc/meminfo").splitlines())
         return {row[0].rstrip(":"): int(row[1]) * (KiB if row[2:] else 1) for row in rows}
 
+    def oom_kills(self) -> int:
+        return self.vmstat()["oom_kill"]
+
     def stall_us(self) -> int:
         return int(self.read("/proc/pressure/memory").splitlines()[0].rpartition("=")[2])
 
@@ -169,7 +173,14 @@ class Guest:
     # From the host
 
     def channel_path(self, name: str = EBB_CHANNEL) -> str:
-        return self._xml_attribute(f"devices/channel/target[@name='{name}']/../source", "path")
+        return self._element(f"devices/channel/target[@name='{name}']/../source").attrib["path"]
+
+    def unplug_channel(self, name: str = EBB_CHANNEL) -> None:
+        channel = self._element(f"devices/channel/target[@name='{name}']/..")
+        self.domain.detachDevice(ElementTree.tostring(channel, "unicode"))
+
+    def plug_channel(self, name: str = EBB_CHANNEL) -> None:
+        self.domain.attachDevice(channel_xml(name))
 
     def channel(self, name: str = EBB_CHANNEL) -> Channel:
         """Connect to the agent, and wait until it answers."""

@@ -5,6 +5,8 @@ import itertools
 import signal
 import subprocess
 
+import libvirt
+
 from . import domain
 from .config import Config
 from .ebbd import Ebbd
@@ -56,6 +58,19 @@ class Host:
     def remove(self, guest: Guest) -> None:
         guest.remove()
         self.guests.remove(guest)
+
+    def migrate(self, guest: Guest, destination: "Host", mib_per_s: int = 0) -> None:
+        """Migrate it live. Its files stay in this host's directory, so keep this host open."""
+        parameters = {libvirt.VIR_MIGRATE_PARAM_BANDWIDTH: mib_per_s,
+                      libvirt.VIR_MIGRATE_PARAM_URI: f"unix://{destination.directory}/migration"}
+        # libvirt calls it unsafe because it cannot know that both ends see the same disks.
+        flags = (libvirt.VIR_MIGRATE_LIVE | libvirt.VIR_MIGRATE_PERSIST_DEST |
+                 libvirt.VIR_MIGRATE_UNDEFINE_SOURCE | libvirt.VIR_MIGRATE_UNSAFE)
+        guest.domain.migrate3(destination.libvirtd.connection, parameters, flags)
+        self.guests.remove(guest)
+        destination.guests.append(guest)
+        guest.libvirtd = destination.libvirtd
+        guest.wait_until_up()
 
     def start_ebbd(self, *flags: str, config: Config = "") -> Ebbd:
         controller = Ebbd(self.uri, self.directory, flags, config)
