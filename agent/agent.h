@@ -1,0 +1,62 @@
+/* The running agent, and the steps of its cycle. */
+#pragma once
+
+#include "agent/engines/engines.h"
+#include "agent/kernel/disks.h"
+#include "agent/kernel/virtio.h"
+#include "agent/policy/decide.h"
+#include "agent/policy/rates.h"
+
+struct agent {
+    int argc;
+    char **argv;
+    struct agent_config config;
+    bool reconfigure; /* the engines must catch up with the config, once they are idle */
+
+    struct loop *loop;
+    struct workers *workers;
+    struct timer *tick;
+
+    struct lease lease;
+    uint64_t lease_ends_us;
+
+    struct snapshot snapshot;
+    struct policy_state policy;
+    struct report counters;
+    enum activity activity;
+    uint64_t logged_at_us[ACTIVITY_HOLD + 1];
+
+    struct engines engines;
+    struct tunables tunables;
+    struct balloon balloon;
+    struct rate_meter rates;
+    struct read_meter disks;
+    uint64_t surveyed_at_us;
+    uint64_t acted_at_us;
+    uint64_t largest_bytes;
+    uint64_t heat_drops; /* by trackers that a reload has closed */
+    uint64_t refault_bytes;
+    uint64_t zram_bytes;
+    bool zram_busy;
+
+    struct exclusions *exclusions;
+    struct port *port;
+    struct local *local;
+    struct session *sessions;
+    unsigned queries;
+};
+
+/* Observes, decides and acts, now. */
+void agent_cycle(struct agent *agent);
+
+/* observe.c: reads the guest into agent->snapshot. */
+int observe(struct agent *agent);
+void observe_report(const struct agent *agent, struct report *report);
+
+/* act.c */
+void act(struct agent *agent, const struct plan *plan);
+
+/* configure.c: brings the tracker, the engines and zram in line with the config. */
+void configure(struct agent *agent);
+void configure_ranks(struct agent *agent);
+void unconfigure(struct agent *agent);

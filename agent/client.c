@@ -1,0 +1,175 @@
+#include "agent/client.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <string.h>
+
+#include "agent/local.h"
+#include "agent/session.h"
+#include "agent/settings.h"
+#include "common/cleanup.h"
+#include "common/socket.h"
+#include "common/text.h"
+#include "proto/heat_view.h"
+#include "proto/rpc.h"
+
+#define TIMEOUT_US (30 * SEC)
+#define EXIT_USAGE 2
+
+static const char status_help[] = "Usage: ebb-agent status [OPTION]...\n"
+                                  "Shows what the running agent sees and does.\n\n"
+                                  "  --json          print the whole report as JSON\n"
+                                  "  --config FILE   the config of the agent to ask\n";
+
+static const char heat_help[] =
+    "Usage: ebb-agent heat [OPTION]... [FILE]\n"
+    "Lists the hottest and the coldest files, or maps the heat of FILE.\n\n"
+    "  --json          print JSON\n"
+    "  --limit N       list N files of each kind (10)\n"
+    "  --untrack PATH  stop tracking a file or a mount point\n"
+    "  --track PATH    track it again\n"
+    "  --config FILE   the config of the agent to ask\n";
+
+struct request {
+    bool heat;
+    bool json;
+    bool help;
+    char *config;
+    const char *path;
+    enum tristate track;
+    uint64_t limit;
+};
+
+bool is_client_command(const char *word)
+{
+    return strcmp(word, "heat") == 0 || strcmp(word, "status") == 0;
+}
+
+static int parse(int argc, char **argv, struct request *request, struct error *err)
+{
+    /* status takes only the last three. */
+    static const struct option options[] = {
+        {"limit", required_argument, NULL, 'n'},
+        {"track", required_argument, NULL, 't'},
+        {"untrack", required_argument, NULL, 'u'},
+        {"config", required_argument, NULL, 'c'},
+        {"json", no_argument, NULL, 'j'},
+        {"help", no_argument, NULL, 'h'},
+        {0},
+    };
+    *request = (struct request){.heat = strcmp(argv[0], "heat") == 0, .limit = UNKNOWN};
+    for (int option;
+         (option = getopt_long(argc, argv, ":h", options + (request->heat ? 0 : 3), NULL)) != -1;) {
+        const char *cause = option == 'n' ? parse_count(optarg, &request->limit) : NULL;
+        if (cause)
+            return error_set(err, -EINVAL, "--limit %s: %s", optarg, cause);
+        if (option == '?' || option == ':')
+            return error_set(err, -EINVAL, "%s %s; see ebb-agent %s --help", argv[optind - 1],
+                             option == ':' ? "needs an argument" : "is no option", argv[0]);
+        request->json |= option == 'j';
+        request->help |= option == 'h';
+        request->config = option == 'c' ? optarg : request->config;
+        if (option == 't' || option == 'u') {
+            request->track = option == 't' ? TRISTATE_YES : TRISTATE_NO;
+            request->path = optarg;
+        }
+    }
+    if (optind < argc && request->heat && !request->path)
+        request->path = argv[optind++];
+    if (optind < argc)
+        return error_set(err, -EINVAL, "%s is one argument too many; see ebb-agent %s --help",
+                         argv[optind], argv[0]);
+    return 0;
+}
+
+static int connect_to_agent(const struct request *request, struct error *err)
+{
+    struct agent_config config;
+    char path[PATH_MAX];
+    char *argv[] = {"ebb-agent", "--config", request->config, NULL};
+    /* A config that has gone bad since the agent started must not lock people out. */
+    config_defaults(&agent_schema, &config);
+    int r = config_load(&agent_schema, request->config ? 3 : 1, argv, &config, err);
+    if (r < 0 && request->config)
+        return r;
+    (void)snprintf(path, sizeof(path), "%s/" LOCAL_SOCKET, config.state_dir);
+    int fd = socket_connect(path);
+    if (fd == -EACCES)
+        return error_set(err, fd, "no permission to reach the agent at %s; run this as root", path);
+    if (fd < 0)
+        return error_set(err, fd, "no agent answers at %s: %s; start ebb-agent", path,
+                         strerror(-fd));
+    return fd;
+}
+
+static int ask(const struct request *request, json_object **reply, struct error *err)
+{
+    char safe[4 * PATH_MAX];
+    AUTO_FREE char *path = request->path ? realpath(request->path, NULL) : NULL;
+    if (request->path && !path)
+        return error_set(err, -errno, "%s: %m", request->path);
+    AUTO_FD int fd = connect_to_agent(request, err);
+    if (fd < 0)
+        return fd;
+    if (!request->heat)
+        return rpc_call(fd, COMMAND_REPORT, NULL, TIMEOUT_US, reply, err);
+    json_object *arguments = json_object_new_object();
+    json_set_text(arguments, "path", path ? text_escape(path, safe, sizeof(safe)) : NULL);
+    json_set_u64(arguments, "limit", request->limit);
+    if (request->track)
+        json_set_bool(arguments, "tracked", request->track == TRISTATE_YES);
+    return rpc_call(fd, request->track ? COMMAND_TRACK : COMMAND_HEAT, arguments, TIMEOUT_US, reply,
+                    err);
+}
+
+static void print_status(json_object *reply)
+{
+    struct report r;
+    if (report_decode(reply, &r, NULL) < 0)
+        return;
+    printf("Memory     %s: %s used, %s cache, %s free, %s in the balloon\n",
+           format_size(r.total_bytes).s, format_size(r.used_bytes).s, format_size(r.cache_bytes).s,
+           format_size(r.free_bytes).s, format_size(r.balloon_bytes).s);
+    printf("In use     %s, and %s streamed once\n", format_size(r.working_set_bytes).s,
+           format_size(r.streamed_bytes).s);
+    printf("Cold       %s unused for %s, of which %s can be reclaimed\n",
+           format_size(r.cold_bytes).s, format_duration(r.cold_age_us).s,
+           format_size(r.reclaimable_bytes).s);
+    printf("Reclaimed  %s so far; now: %s%s\n", format_size(r.reclaimed_bytes).s, r.activity,
+           r.dry_run == TRISTATE_YES ? " (dry run)" : "");
+    printf("Harm       %s stall, %s/s read back, %" PRIu64 " pauses\n", format_ratio(r.stall_ppm).s,
+           format_size(r.gain_bytes_per_s).s, r.backoffs);
+    printf("Engines    %s%s%s\n", r.engine, r.engine_reason[0] ? "\n           without " : "",
+           r.engine_reason);
+    printf("Reporting  %s\n",
+           r.free_page_reporting == TRISTATE_YES
+               ? "on"
+               : "off, so freed memory stays with QEMU; run `ebbctl enable` on the host");
+}
+
+int client_main(int argc, char **argv)
+{
+    struct request request;
+    struct error err;
+    AUTO_JSON json_object *reply = NULL;
+    int status = parse(argc, argv, &request, &err) < 0 ? EXIT_USAGE : EXIT_SUCCESS;
+    if (status == EXIT_SUCCESS && request.help) {
+        (void)fputs(request.heat ? heat_help : status_help, stdout);
+        return status;
+    }
+    if (status == EXIT_SUCCESS && ask(&request, &reply, &err) < 0)
+        status = EXIT_FAILURE;
+    if (status != EXIT_SUCCESS)
+        (void)fprintf(stderr, "ebb-agent: %s\n", err.text);
+    else if (request.json)
+        puts(json_object_to_json_string_ext(reply, JSON_C_TO_STRING_PRETTY |
+                                                       JSON_C_TO_STRING_SPACED |
+                                                       JSON_C_TO_STRING_NOSLASHESCAPE));
+    else if (!request.heat)
+        print_status(reply);
+    else if (!request.track)
+        heat_view_print(reply, stdout);
+    return status;
+}

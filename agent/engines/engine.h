@@ -1,0 +1,76 @@
+/* One way of reclaiming memory. Each engine is a table of these functions. */
+#pragma once
+
+#include "agent/heat/tracker.h"
+#include "agent/kernel/damon.h"
+#include "agent/kernel/tunables.h"
+#include "agent/policy/plan.h"
+
+#define MAX_MARKED_PROCESSES 512
+
+struct marked_process {
+    uint64_t start_time;
+    int pid;
+    unsigned kinds; /* enum page_kinds: whose accessed bits were cleared */
+};
+
+/* What the engines work with. Only the loop's thread may use it. */
+struct engine_context {
+    const struct agent_config *config;
+    const struct snapshot *snapshot;
+    struct tunables *tunables;
+    struct report *counters;
+
+    struct tracker *tracker; /* NULL without BPF; no_tracker says why */
+    struct error no_tracker;
+    int cgroup_root;
+    struct cgroup_ranks ranks;
+    uint64_t kernel_cpu_us;
+
+    struct {
+        bool claimed;
+        bool lost;
+        bool regions;
+        bool sorting;
+        bool stale; /* the config was reloaded */
+        struct order committed;
+        struct damon_stats stats[SCHEME_COUNT];
+        uint64_t cpu_us;
+    } damon;
+    struct marked_processes {
+        size_t count;
+        struct marked_process items[MAX_MARKED_PROCESSES];
+    } marked;
+    bool reclaim_takes_swappiness;
+    bool swappiness_borrowed; /* the lru engine has set it for the order that it is running */
+};
+
+/* An engine's job begins with this. */
+struct job {
+    struct order order;
+    struct outcome outcome;
+    uint64_t deadline_us;
+    struct engines *owner;
+    enum engine_id engine;
+};
+
+struct engine {
+    const char *name;
+    size_t counter; /* the offset in struct report of what it has reclaimed */
+
+    /* Probes the kernel, and again after each reload. close undoes it, and may be NULL. */
+    int (*open)(struct engine_context *context, struct error *why);
+    void (*close)(struct engine_context *context);
+
+    /* On the loop: a job from calloc that has all that run needs, or NULL. */
+    struct job *(*prepare)(struct engine_context *context, const struct order *order);
+    /* On a worker thread: may block, and fills in the outcome. */
+    void (*run)(struct job *job);
+    /* On the loop again. May be NULL. */
+    void (*finish)(struct engine_context *context, struct job *job);
+};
+
+extern const struct engine heat_engine;
+extern const struct engine damon_engine;
+extern const struct engine mappings_engine;
+extern const struct engine lru_engine;

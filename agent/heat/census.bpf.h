@@ -1,0 +1,215 @@
+/*
+ * Counts what is in the page cache, from the kernel's own lists and with no disk access.
+ *
+ * The walk takes no lock. Every read is a probe that cannot fault, so a race gives at worst a
+ * wrong count, which the next census corrects. Eviction never relies on these pointers.
+ */
+#pragma once
+
+#include "agent/heat/identity.bpf.h"
+
+#define NODE_SHIFT 6
+#define NODE_SLOTS 64
+#define MAX_TREE_DEPTH 8
+#define MAX_SUPERS 65536
+#define STEPS_PER_CALL 1024
+#define NO_MORE_PAGES (~0ULL)
+
+struct census_cursor cursor;
+struct sighting sightings[HEAT_CENSUS_BATCH];
+
+static __always_inline struct xa_node *as_node(void *entry)
+{
+    unsigned long bits = (unsigned long)entry;
+    return (bits & 3) == 2 && bits > 4096 ? (struct xa_node *)(bits - 2) : 0;
+}
+
+static __always_inline bool is_folio(void *entry)
+{
+    return entry && !((unsigned long)entry & 3);
+}
+
+static __always_inline void *slot_of(struct xa_node *node, __u64 offset)
+{
+    void *entry = 0;
+    char *slots = (char *)node + OFFSET_OF(struct xa_node, slots);
+    bpf_probe_read_kernel(&entry, sizeof(entry), slots + (offset % NODE_SLOTS) * sizeof(entry));
+    return entry;
+}
+
+/* A large folio fills its other slots with small "sibling" entries that point back at it. */
+static __always_inline void *entry_of(struct xa_node *node, __u64 offset)
+{
+    void *entry = slot_of(node, offset);
+    unsigned long bits = (unsigned long)entry;
+    return (bits & 3) == 2 && bits >> 2 < NODE_SLOTS ? slot_of(node, bits >> 2) : entry;
+}
+
+struct count {
+    struct address_space *mapping;
+    __u64 page; /* the next to look at */
+    __u64 end;
+    __u64 pages;
+    void *entry; /* a leaf node or a folio that holds some of them */
+};
+
+/* Adds the cached pages of the leaf at count->page, and moves past it and any hole it is in. */
+static long count_leaf(__u32 step, struct count *count)
+{
+    (void)step;
+    struct address_space *mapping = count->mapping;
+    void *entry = BPF_CORE_READ(mapping, i_pages.xa_head);
+    struct xa_node *node = as_node(entry);
+    __u64 page = count->page;
+    __u32 span_shift = node ? (BPF_CORE_READ(node, shift) + NODE_SHIFT) & 63 : 0;
+    if (page >> span_shift) {
+        count->page = NO_MORE_PAGES;
+        return 1;
+    }
+    for (int depth = 0; node && depth < MAX_TREE_DEPTH; depth++) {
+        __u32 shift = BPF_CORE_READ(node, shift) & 63;
+        if (!shift)
+            break;
+        span_shift = shift;
+        entry = entry_of(node, page >> shift);
+        node = as_node(entry);
+    }
+    __u64 next = ((page >> span_shift) + 1) << span_shift;
+    __u64 pages = 0;
+    if (node) { /* values are the shadows of evicted pages */
+        pages = (__u8)(BPF_CORE_READ(node, count) - BPF_CORE_READ(node, nr_values));
+    } else if (is_folio(entry)) {
+        next = next < count->end ? next : count->end;
+        pages = next - page;
+    }
+    if (pages)
+        count->entry = entry;
+    count->pages += pages;
+    count->page = next;
+    return next >= count->end;
+}
+
+static __always_inline void count_range(struct count *count, __u64 index)
+{
+    __u32 shift = HEAT_RANGE_SHIFT - page_shift;
+    count->page = index << shift;
+    count->end = (index + 1) << shift;
+    bpf_loop(2 * NODE_SLOTS, count_leaf, count, 0);
+}
+
+static long find_folio(__u32 offset, void **entry)
+{
+    void *found = slot_of(as_node(*entry), offset);
+    if (is_folio(found))
+        *entry = found;
+    return is_folio(found);
+}
+
+/* Ranks a file by the cgroup that one of its pages is charged to. */
+static __always_inline __u8 rank_of_owner(void *entry)
+{
+    if (as_node(entry))
+        bpf_loop(NODE_SLOTS, find_folio, &entry, 0);
+    struct folio *folio = entry;
+    struct cgroup_subsys_state *memcg = (void *)(BPF_CORE_READ(folio, memcg_data) & ~7UL);
+    return rank_of(BPF_CORE_READ(memcg, cgroup));
+}
+
+static __always_inline void step_to(struct list_head *link)
+{
+    struct inode *inode = CONTAINER_OF(link, struct inode, i_sb_list);
+    if ((__u64)link == cursor.super + OFFSET_OF(struct super_block, s_inodes))
+        cursor.state = CENSUS_DONE;
+    else if ((__u64)inode == cursor.inode || (__u64)BPF_CORE_READ(inode, i_sb) != cursor.super)
+        cursor.state = CENSUS_LOST;
+    cursor.inode = (__u64)inode;
+    cursor.inode_number = BPF_CORE_READ(inode, i_ino);
+    cursor.index = 0;
+}
+
+/* Looks at one range of the current inode, or moves to the next inode. */
+static long census_step(__u32 step, void *unused)
+{
+    (void)step;
+    (void)unused;
+    __u32 slot = cursor.count;
+    if (cursor.state != CENSUS_RUNNING || slot >= HEAT_CENSUS_BATCH)
+        return 1;
+    struct sighting *out = &sightings[slot];
+    struct inode *inode = (struct inode *)cursor.inode;
+    struct address_space *mapping = BPF_CORE_READ(inode, i_mapping);
+    if (cursor.index > 0xffffffff || !BPF_CORE_READ(mapping, nrpages) ||
+        !identify(inode, &out->file)) {
+        step_to(BPF_CORE_READ(inode, i_sb_list.next));
+        return 0;
+    }
+    struct count count = {.mapping = mapping};
+    count_range(&count, cursor.index);
+    if (count.pages) {
+        out->file_bytes = BPF_CORE_READ(inode, i_size);
+        out->index = cursor.index;
+        out->pages = count.pages;
+        out->mapped = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node) != 0;
+        out->rank = have_cgroup_ranks ? rank_of_owner(count.entry) : RANK_NORMAL;
+        cursor.count = slot + 1;
+    }
+    cursor.index = count.page >> (HEAT_RANGE_SHIFT - page_shift);
+    return 0;
+}
+
+/* The list of superblocks is a ring, so the root filesystem's leads to all the others. */
+static long find_super(__u32 step, struct super_block **next)
+{
+    struct super_block *super = *next;
+    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+    if (step && super == BPF_CORE_READ(task, fs, root.mnt, mnt_sb))
+        return 1;
+    unsigned long magic = BPF_CORE_READ(super, s_magic);
+    bool followed = magic == EXT4_SUPER_MAGIC || magic == XFS_SUPER_MAGIC;
+    if (cursor.device ? followed && BPF_CORE_READ(super, s_dev) == cursor.device
+                      : magic == BDEVFS_MAGIC) {
+        cursor.super = (__u64)super;
+        return 1;
+    }
+    *next = CONTAINER_OF(BPF_CORE_READ(super, s_list.next), struct super_block, s_list);
+    return 0;
+}
+
+SEC("syscall")
+int census(void *unused)
+{
+    (void)unused;
+    struct inode *inode = (struct inode *)cursor.inode;
+    cursor.count = 0;
+    if (!cursor.super) {
+        struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+        struct super_block *super = BPF_CORE_READ(task, fs, root.mnt, mnt_sb);
+        bpf_loop(MAX_SUPERS, find_super, &super, 0);
+        super = (struct super_block *)cursor.super;
+        if (super)
+            step_to(BPF_CORE_READ(super, s_inodes.next));
+        else
+            cursor.state = CENSUS_DONE;
+    } else if (BPF_CORE_READ(inode, i_ino) != cursor.inode_number ||
+               (__u64)BPF_CORE_READ(inode, i_sb) != cursor.super) {
+        cursor.state = CENSUS_LOST;
+    }
+    bpf_loop(STEPS_PER_CALL, census_step, 0, 0);
+    return 0;
+}
+
+SEC("syscall")
+int measure_range(struct range_query *query)
+{
+    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+    struct file **table = BPF_CORE_READ(task, files, fdt, fd);
+    void *entry = 0;
+    bpf_probe_read_kernel(&entry, sizeof(entry), table + query->fd);
+    struct file *file = entry;
+    struct address_space *mapping = BPF_CORE_READ(file, f_mapping);
+    struct count count = {.mapping = mapping};
+    count_range(&count, query->index);
+    query->pages = count.pages;
+    query->mapped = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node) != 0;
+    return 0;
+}

@@ -1,0 +1,210 @@
+/* Adds up reads, writes and mapped faults for each range of each file, until the agent drains. */
+#include "agent/heat/census.bpf.h"
+#include "agent/heat/identity.bpf.h"
+
+#define FAULT_IS_WRITE 1
+#define RECENT_SLOTS 2048
+#define RECENT_COUNT_BITS 5 /* counts to twice HEAT_SAMPLE */
+
+/* The kernel offers its tracing helpers only to programs that declare this. */
+char LICENSE[] SEC("license") = "GPL";
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 1); /* the agent sizes it */
+    __type(key, struct touch_key);
+    __type(value, struct touch);
+} touches SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 256);
+    __type(key, struct file_id);
+    __type(value, __u8);
+} untracked SEC(".maps");
+
+__u64 epoch; /* the agent changes it at each drain */
+__u64 drops;
+bool have_untracked;
+
+/* A tag and a count in each word, so that CPUs that race can only miscount. */
+__u64 recent[RECENT_SLOTS];
+
+/* How many accesses this one stands for, or 0 to skip it. This is all that a hot read runs. */
+static __always_inline __u32 sample(void *mapping, __u64 index, enum heat_direction direction)
+{
+    const __u64 odd = 0x9e3779b97f4a7c15ULL;
+    __u64 hash = ((__u64)mapping * odd + index * 2 + direction) * odd;
+    __u64 *slot = &recent[(hash >> 32) % RECENT_SLOTS];
+    __u64 tag = (hash + epoch) << RECENT_COUNT_BITS;
+    __u64 count = *slot ^ tag;
+
+    if (count >= 2 * HEAT_SAMPLE) /* another range's, or another epoch's */
+        count = 0;
+    count++;
+    *slot = tag | (count == 2 * HEAT_SAMPLE ? HEAT_SAMPLE : count);
+    if (count <= HEAT_SAMPLE)
+        return 1;
+    return count == 2 * HEAT_SAMPLE ? HEAT_SAMPLE : 0;
+}
+
+struct access {
+    struct file *file;
+    struct touch_key key;
+    __u64 start;
+    __u64 end;
+    __u64 file_bytes;
+    __u32 weight;
+    bool write;
+    bool sequential;
+    bool fault;
+};
+
+static __always_inline struct touch *touch_of(struct access *access)
+{
+    struct touch *touch = bpf_map_lookup_elem(&touches, &access->key);
+    if (touch)
+        return touch;
+    struct touch fresh;
+    __builtin_memset(&fresh, 0, sizeof(fresh));
+    struct file *file = access->file;
+    struct inode *parent = BPF_CORE_READ(file, f_path.dentry, d_parent, d_inode);
+    fresh.parent.inode = BPF_CORE_READ(parent, i_ino);
+    fresh.parent.generation = BPF_CORE_READ(parent, i_generation);
+    fresh.parent.device = access->key.file.device;
+    bpf_map_update_elem(&touches, &access->key, &fresh, BPF_NOEXIST);
+    return bpf_map_lookup_elem(&touches, &access->key);
+}
+
+static long note_range(__u32 step, struct access *access)
+{
+    __u64 index = (access->start >> HEAT_RANGE_SHIFT) + step;
+    __u64 base = index << HEAT_RANGE_SHIFT;
+    access->key.index = index;
+    struct touch *touch = touch_of(access);
+    if (!touch) {
+        __sync_fetch_and_add(&drops, 1);
+        return 0;
+    }
+
+    struct touch_times *times = access->write ? &touch->times[1] : &touch->times[0];
+    times->last_ns = bpf_ktime_get_ns();
+    if (!times->count)
+        times->first_ns = times->last_ns;
+    times->count += access->weight;
+    times->calls += step ? 0 : access->weight;
+
+    __u64 from = step ? 0 : access->start - base;
+    __u64 to = access->end - base < HEAT_RANGE_BYTES ? access->end - base : HEAT_RANGE_BYTES;
+    touch->chunks |= (2U << ((to - 1) >> HEAT_CHUNK_SHIFT)) - (1U << (from >> HEAT_CHUNK_SHIFT));
+    touch->file_bytes = access->file_bytes;
+    touch->random |= !access->sequential;
+    touch->faulted |= access->fault;
+    if (access->sequential && !from && touch->passes < 255)
+        touch->passes++;
+    if (have_cgroup_ranks) {
+        struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+        __u8 rank = rank_of(BPF_CORE_READ(task, cgroups, dfl_cgrp));
+        touch->rank = rank > touch->rank ? rank : touch->rank;
+    }
+    return 0;
+}
+
+static __always_inline bool is_untracked(struct file_id *id)
+{
+    struct file_id filesystem = {.device = id->device};
+    return have_untracked &&
+           (bpf_map_lookup_elem(&untracked, id) || bpf_map_lookup_elem(&untracked, &filesystem));
+}
+
+enum access_kind {
+    ACCESS_READ,
+    ACCESS_WRITE,
+    ACCESS_FAULT,
+    ACCESS_WRITE_FAULT,
+};
+
+static __always_inline int note(struct file *file, __u64 start, __u64 size, enum access_kind kind)
+{
+    struct address_space *mapping = file->f_mapping;
+    bool write = kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
+    __u64 index = start >> HEAT_RANGE_SHIFT;
+    __u32 weight = 1;
+    if ((start + size - 1) >> HEAT_RANGE_SHIFT == index)
+        weight = sample(mapping, index, write);
+    if (!weight)
+        return 0;
+
+    struct access access = {.file = file, .start = start, .end = start + size, .weight = weight};
+    struct inode *inode = mapping->host;
+    access.write = write;
+    access.fault = kind >= ACCESS_FAULT;
+    access.file_bytes = inode->i_size;
+    if (kind == ACCESS_WRITE) {
+        access.sequential = start >= access.file_bytes;
+        if (access.end > access.file_bytes)
+            access.file_bytes = access.end;
+    } else {
+        access.sequential = kind == ACCESS_READ && (!start || start == (__u64)file->f_ra.prev_pos);
+        if (access.end > access.file_bytes)
+            access.end = access.file_bytes;
+    }
+    if (access.end <= start || !identify(inode, &access.key.file) || is_untracked(&access.key.file))
+        return 0;
+    bpf_loop(((access.end - 1) >> HEAT_RANGE_SHIFT) - index + 1, note_range, &access, 0);
+    return 0;
+}
+
+static __always_inline int note_iocb(const __u64 *args, enum access_kind kind)
+{
+    struct kiocb *iocb = (struct kiocb *)args[0];
+    struct iov_iter *iter = (struct iov_iter *)args[1];
+    return note(iocb->ki_filp, iocb->ki_pos, iter->count, kind);
+}
+
+SEC("fentry/filemap_read")
+int on_read(const __u64 *args)
+{
+    return note_iocb(args, ACCESS_READ);
+}
+
+/* sendfile and splice. Before 6.5 they went through filemap_read. */
+SEC("fentry/filemap_splice_read")
+int on_splice(const __u64 *args)
+{
+    __u64 start = 0;
+    bpf_probe_read_kernel(&start, sizeof(start), (void *)args[1]);
+    /* The caller asks for all that is left, and gets a pipeful. */
+    __u64 size = args[3] < HEAT_CHUNK_BYTES ? args[3] : HEAT_CHUNK_BYTES;
+    return note((struct file *)args[0], start, size, ACCESS_READ);
+}
+
+SEC("fentry/generic_perform_write")
+int on_write(const __u64 *args)
+{
+    return note_iocb(args, ACCESS_WRITE);
+}
+
+SEC("fentry/iomap_file_buffered_write")
+int on_iomap_write(const __u64 *args)
+{
+    return note_iocb(args, ACCESS_WRITE);
+}
+
+SEC("fentry/filemap_fault")
+int on_fault(const __u64 *args)
+{
+    struct vm_fault *fault = (struct vm_fault *)args[0];
+    return note(fault->vma->vm_file, fault->pgoff << page_shift, 1,
+                fault->flags & FAULT_IS_WRITE ? ACCESS_WRITE_FAULT : ACCESS_FAULT);
+}
+
+/* A read fault on a cached page is served here, and never reaches filemap_fault. */
+SEC("fentry/filemap_map_pages")
+int on_fault_around(const __u64 *args)
+{
+    struct vm_fault *fault = (struct vm_fault *)args[0];
+    return note(fault->vma->vm_file, fault->pgoff << page_shift, 1, ACCESS_FAULT);
+}

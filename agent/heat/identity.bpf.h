@@ -1,0 +1,49 @@
+/* Which files the BPF programs follow, what they call them, and how their cgroups rank. */
+#pragma once
+
+#include "agent/heat/kernel_types.bpf.h"
+#include "agent/heat/records.h"
+
+#define MAX_CGROUP_DEPTH 16
+
+const volatile __u32 page_shift = 12;
+bool have_cgroup_ranks;
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, 64);
+    __type(key, __u64);
+    __type(value, __u8);
+} cgroup_ranks SEC(".maps");
+
+/* Filesystems whose files open by inode and generation, and block devices that nothing claims. */
+static __always_inline bool identify(struct inode *inode, struct file_id *id)
+{
+    struct super_block *super = BPF_CORE_READ(inode, i_sb);
+    unsigned long magic = BPF_CORE_READ(super, s_magic);
+    unsigned type = BPF_CORE_READ(inode, i_mode) & MODE_TYPE;
+
+    if (magic == BDEVFS_MAGIC && type == MODE_BLOCK) {
+        /* A mounted device caches its filesystem's metadata, which no read() ever touches. */
+        struct bdev_inode *whole = CONTAINER_OF(inode, struct bdev_inode, vfs_inode);
+        *id = (struct file_id){.inode = HEAT_DEVICE_INODE, .device = BPF_CORE_READ(inode, i_rdev)};
+        return !BPF_CORE_READ(whole, bdev.bd_holder);
+    }
+    id->inode = BPF_CORE_READ(inode, i_ino);
+    id->device = BPF_CORE_READ(super, s_dev);
+    id->generation = BPF_CORE_READ(inode, i_generation);
+    return type == MODE_REGULAR && (magic == EXT4_SUPER_MAGIC || magic == XFS_SUPER_MAGIC);
+}
+
+/* The nearest ancestor with a rule decides. */
+static __always_inline __u8 rank_of(struct cgroup *cgroup)
+{
+    for (int depth = 0; cgroup && depth < MAX_CGROUP_DEPTH; depth++) {
+        __u64 id = BPF_CORE_READ(cgroup, kn, id);
+        __u8 *rank = bpf_map_lookup_elem(&cgroup_ranks, &id);
+        if (rank)
+            return *rank;
+        cgroup = BPF_CORE_READ(cgroup, self.parent, cgroup);
+    }
+    return RANK_NORMAL;
+}

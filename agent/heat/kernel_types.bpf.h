@@ -1,0 +1,161 @@
+/* The kernel fields that the BPF programs read. CO-RE finds their offsets at load time. */
+#pragma once
+
+#include <linux/bpf.h>
+#include <linux/magic.h>
+#include <linux/types.h>
+#include <stdbool.h>
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+
+#define MODE_TYPE 0170000
+#define MODE_REGULAR 0100000
+#define MODE_BLOCK 0060000
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct list_head {
+    struct list_head *next;
+};
+
+struct rb_root {
+    void *rb_node;
+};
+
+struct rb_root_cached {
+    struct rb_root rb_root;
+};
+
+struct xarray {
+    void *xa_head;
+};
+
+struct xa_node {
+    unsigned char shift;
+    unsigned char count;
+    unsigned char nr_values;
+    void *slots[64];
+};
+
+struct super_block {
+    struct list_head s_list;
+    __u32 s_dev;
+    unsigned long s_magic;
+    struct list_head s_inodes;
+};
+
+struct address_space {
+    struct inode *host;
+    struct xarray i_pages;
+    struct rb_root_cached i_mmap;
+    unsigned long nrpages;
+};
+
+struct inode {
+    unsigned short i_mode;
+    struct super_block *i_sb;
+    struct address_space *i_mapping;
+    unsigned long i_ino;
+    __u32 i_rdev;
+    long long i_size;
+    struct list_head i_sb_list;
+    __u32 i_generation;
+};
+
+struct block_device {
+    void *bd_holder;
+};
+
+struct bdev_inode {
+    struct block_device bdev;
+    struct inode vfs_inode;
+};
+
+struct dentry {
+    struct dentry *d_parent;
+    struct inode *d_inode;
+};
+
+struct vfsmount {
+    struct super_block *mnt_sb;
+};
+
+struct path {
+    struct vfsmount *mnt;
+    struct dentry *dentry;
+};
+
+struct file_ra_state {
+    long long prev_pos;
+};
+
+struct file {
+    struct path f_path;
+    struct address_space *f_mapping;
+    struct file_ra_state f_ra;
+};
+
+struct kiocb {
+    struct file *ki_filp;
+    long long ki_pos;
+};
+
+struct iov_iter {
+    unsigned long count;
+};
+
+struct vm_area_struct {
+    struct file *vm_file;
+};
+
+struct vm_fault {
+    struct vm_area_struct *vma;
+    unsigned long pgoff;
+    unsigned int flags;
+};
+
+struct kernfs_node {
+    __u64 id;
+};
+
+struct cgroup_subsys_state {
+    struct cgroup *cgroup;
+    struct cgroup_subsys_state *parent;
+};
+
+struct cgroup {
+    struct cgroup_subsys_state self;
+    struct kernfs_node *kn;
+};
+
+struct css_set {
+    struct cgroup *dfl_cgrp;
+};
+
+struct folio {
+    unsigned long memcg_data;
+};
+
+struct fdtable {
+    struct file **fd;
+};
+
+struct files_struct {
+    struct fdtable *fdt;
+};
+
+struct fs_struct {
+    struct path root;
+};
+
+struct task_struct {
+    struct fs_struct *fs;
+    struct files_struct *files;
+    struct css_set *cgroups;
+};
+
+#pragma clang attribute pop
+
+#define OFFSET_OF(type, field) __builtin_preserve_field_info(((type *)0)->field, 0)
+#define CONTAINER_OF(pointer, type, field) ((type *)((char *)(pointer)-OFFSET_OF(type, field)))

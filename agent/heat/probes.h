@@ -1,0 +1,34 @@
+/* Loads the BPF programs, and carries records out of the kernel. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "agent/heat/records.h"
+#include "common/error.h"
+
+struct probes;
+
+struct probes *probes_open(uint64_t memory_bytes, struct error *err);
+void probes_close(struct probes *probes);
+
+/* Hands over and forgets every touch. Returns how full the kernel's map was, in ppm. */
+uint64_t probes_drain(struct probes *probes,
+                      void (*take)(const struct touch_key *key, const struct touch *touch,
+                                   void *data),
+                      void *data);
+
+/* Accesses that found the map full, since the programs were loaded. */
+uint64_t probes_drops(const struct probes *probes);
+uint64_t probes_memory_bytes(const struct probes *probes);
+
+/* Takes the census one short step further. The sightings last until the next call. */
+const struct sighting *probes_census(struct probes *probes, struct census_cursor *cursor);
+
+/* Any thread may call this. */
+int probes_measure(const struct probes *probes, struct range_query *query);
+
+int probes_set_untracked(struct probes *probes, const struct file_id *ids, size_t count);
+int probes_set_cgroup_ranks(struct probes *probes, const uint64_t *ids, const uint8_t *ranks,
+                            size_t count);

@@ -1,0 +1,57 @@
+/* The heat tracker at work: drains the kernel's counts into the table, and takes the census. */
+#pragma once
+
+#include "agent/heat/choose.h"
+#include "agent/heat/probes.h"
+#include "agent/kernel/cgroup.h"
+#include "agent/kernel/mounts.h"
+#include "agent/policy/snapshot.h"
+#include "common/loop.h"
+
+#define MAX_UNTRACKED 256
+
+struct census {
+    bool running;
+    bool whole; /* no walk was lost */
+    struct mounts mounts;
+    size_t next_mount;
+    struct census_cursor cursor;
+    uint64_t seen_bytes;
+    uint64_t cost_us;
+    uint64_t ended_us;
+    struct memory began_with;
+    struct timer *timer;
+};
+
+struct tracker {
+    struct probes *probes;
+    struct heat_table table;
+    struct heat_context context;
+    struct heat_traffic traffic;
+    struct heat_summary summary;
+    uint64_t summary_due_us; /* 0 when it is known to be stale */
+    uint64_t forgot_at_us;
+    uint64_t kernel_drops;
+    uint64_t fullness_ppm; /* of the kernel's map at the last drain */
+    uint64_t foreign_bytes;
+    uint64_t cache_bytes;
+    struct census census;
+    struct file_id untracked[MAX_UNTRACKED];
+    size_t untracked_count;
+};
+
+struct tracker *tracker_open(struct loop *loop, uint32_t max_ranges, uint64_t memory_bytes,
+                             struct error *err);
+void tracker_close(struct tracker *tracker);
+
+/* Brings traffic and summary up to date. hurried: memory is short, and freshness is worth CPU. */
+void tracker_update(struct tracker *tracker, const struct agent_config *config,
+                    const struct memory *memory, uint64_t now_us, uint64_t cold_age_us,
+                    bool hurried);
+
+/* How soon it must be updated again, so that the kernel's map does not fill. */
+uint64_t tracker_patience_us(const struct tracker *tracker);
+
+bool tracker_ignores(const struct tracker *tracker, const struct file_id *id);
+void tracker_set_untracked(struct tracker *tracker, const struct file_id *ids, size_t count);
+void tracker_set_ranks(struct tracker *tracker, const struct cgroup_ranks *ranks);

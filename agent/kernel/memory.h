@@ -1,0 +1,24 @@
+/* /proc/meminfo, vmstat, buddyinfo and iomem. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "agent/policy/snapshot.h"
+
+/* With deflate-on-OOM the balloon stays inside MemTotal; without it, MemTotal shrinks. */
+int memory_parse(const char *meminfo, const char *vmstat, uint64_t page_bytes,
+                 bool balloon_in_total, struct memory *memory);
+int memory_read(bool balloon_in_total, struct memory *memory);
+
+/* Free memory in blocks below the order. */
+uint64_t buddyinfo_parse(const char *text, uint64_t order, uint64_t page_bytes);
+uint64_t memory_stranded_bytes(uint64_t order);
+
+/* The address at which the last range of RAM ends, or UNKNOWN. */
+uint64_t iomem_parse(const char *text);
+uint64_t memory_end(void);
+
+bool memory_uses_mglru(void);
+
+/* Blocks until it is done. */
+int memory_compact(void);

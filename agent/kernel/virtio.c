@@ -1,0 +1,65 @@
+#include "agent/kernel/virtio.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <linux/virtio_balloon.h>
+#include <linux/virtio_ids.h>
+#include <string.h>
+
+#include "agent/kernel/file.h"
+#include "common/cleanup.h"
+
+static DIR *open_below(const char *root, const char *path)
+{
+    char full[PATH_MAX];
+    (void)snprintf(full, sizeof(full), "%s%s", root, path);
+    return opendir(full);
+}
+
+static int read_attribute(DIR *dir, const struct dirent *entry, const char *name, char *text,
+                          size_t size)
+{
+    char path[PATH_MAX];
+    (void)snprintf(path, sizeof(path), "%s/%s", entry->d_name, name);
+    return file_read(dirfd(dir), path, text, size);
+}
+
+int virtio_find_port(const char *root, const char *name, char *path, size_t size)
+{
+    AUTO_DIR DIR *dir = open_below(root, "/sys/class/virtio-ports");
+    char text[256];
+    for (const struct dirent *entry; dir && (entry = readdir(dir));) {
+        if (read_attribute(dir, entry, "name", text, sizeof(text)) == 0 &&
+            strcmp(text, name) == 0) {
+            (void)snprintf(path, size, "/dev/%s", entry->d_name);
+            return 0;
+        }
+    }
+    return -ENODEV;
+}
+
+/* sysfs shows the negotiated features as a string of 0 and 1, bit 0 first. */
+static bool has_feature(const char *features, size_t bit)
+{
+    return strlen(features) > bit && features[bit] == '1';
+}
+
+struct balloon virtio_find_balloon(const char *root)
+{
+    AUTO_DIR DIR *dir = open_below(root, "/sys/bus/virtio/devices");
+    char text[256];
+    for (const struct dirent *entry; dir && (entry = readdir(dir));) {
+        if (read_attribute(dir, entry, "device", text, sizeof(text)) < 0 ||
+            strtoul(text, NULL, 16) != VIRTIO_ID_BALLOON)
+            continue;
+        /* The features outlast an unloaded driver; the link to it does not. */
+        bool bound = read_attribute(dir, entry, "driver", text, sizeof(text)) != -ENOENT;
+        if (bound && read_attribute(dir, entry, "features", text, sizeof(text)) == 0)
+            return (struct balloon){
+                .present = true,
+                .reporting = has_feature(text, VIRTIO_BALLOON_F_REPORTING),
+                .deflate_on_oom = has_feature(text, VIRTIO_BALLOON_F_DEFLATE_ON_OOM),
+            };
+    }
+    return (struct balloon){0};
+}

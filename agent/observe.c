@@ -1,0 +1,126 @@
+/* Reads the guest into a snapshot, and the snapshot into a report. */
+#include "agent/agent.h"
+#include "agent/exclusions.h"
+#include "agent/kernel/memory.h"
+#include "agent/kernel/psi.h"
+#include "agent/kernel/self.h"
+#include "common/text.h"
+
+#define SURVEY_US (10 * SEC)
+
+/* What seldom changes. */
+static void survey(struct agent *agent)
+{
+    struct snapshot *snapshot = &agent->snapshot;
+    agent->surveyed_at_us = snapshot->now_us;
+    agent->balloon = virtio_find_balloon("");
+    snapshot->reporting = agent->balloon.reporting;
+    snapshot->mglru = memory_uses_mglru();
+    tunables_refresh(&agent->tunables);
+    configure_ranks(agent);
+    exclusions_refresh(agent->exclusions);
+}
+
+static struct tunable tunable_of(const struct tunables *tunables, enum tunable_id id)
+{
+    return (struct tunable){tunables->own[id].value, tunables_now(tunables, id)};
+}
+
+static void observe_tunables(const struct tunables *tunables, struct snapshot *snapshot)
+{
+    snapshot->swappiness = tunable_of(tunables, TUNABLE_SWAPPINESS);
+    snapshot->reporting_order = tunable_of(tunables, TUNABLE_REPORTING_ORDER);
+    snapshot->own_dirty_bytes = tunables->own[TUNABLE_DIRTY_BYTES].value;
+    snapshot->own_dirty_percent = known_or(tunables->own[TUNABLE_DIRTY_BYTES].ratio, 0);
+}
+
+static void observe_heat(struct agent *agent, struct tracker *tracker)
+{
+    struct snapshot *snapshot = &agent->snapshot;
+    const struct memory *memory = &snapshot->memory;
+    struct terms terms = terms_in_force(&agent->config, snapshot);
+    bool hurried = memory->balloon_bytes > 0 || footprint_bytes(memory) > terms.footprint_bytes ||
+                   guest_hurts(&agent->config, &terms, snapshot);
+    uint64_t refault_before = tracker->traffic.refault_bytes;
+    tracker_update(tracker, &agent->config, memory, snapshot->now_us, terms.cold_age_us, hurried);
+    agent->refault_bytes += tracker->traffic.refault_bytes - refault_before;
+    snapshot->heat = tracker->summary;
+    snapshot->foreign_cache_bytes = tracker->foreign_bytes;
+}
+
+static void observe_disks(struct agent *agent)
+{
+    struct snapshot *snapshot = &agent->snapshot;
+    const struct read_meter *disks = &agent->disks;
+    if (snapshot->memory.swap_total_bytes && gain_bytes_per_s(&snapshot->rates))
+        read_meter_update(&agent->disks);
+    snapshot->file_read_us_per_mib = disks->file_us_per_mib ? disks->file_us_per_mib : UNKNOWN;
+    snapshot->swap_read_us_per_mib = disks->swap_us_per_mib ? disks->swap_us_per_mib : UNKNOWN;
+}
+
+int observe(struct agent *agent)
+{
+    struct snapshot *snapshot = &agent->snapshot;
+    struct tracker *tracker = agent->engines.context.tracker;
+    struct memory memory;
+    snapshot->now_us = monotonic_us();
+    if (!agent->surveyed_at_us || snapshot->now_us - agent->surveyed_at_us >= SURVEY_US)
+        survey(agent);
+    int r = memory_read(agent->balloon.deflate_on_oom, &memory);
+    if (r < 0)
+        return r;
+    observe_tunables(&agent->tunables, snapshot);
+    memory.stall_us = psi_stall_us();
+    if (snapshot->reporting)
+        memory.stranded_bytes = memory_stranded_bytes(snapshot->reporting_order.own);
+    if (memory.usable_bytes + memory.balloon_bytes > agent->largest_bytes) { /* hot-plugged */
+        agent->largest_bytes = memory.usable_bytes + memory.balloon_bytes;
+        snapshot->memory_end = memory_end();
+    }
+    snapshot->memory = memory;
+    snapshot->leased = snapshot->now_us < agent->lease_ends_us;
+    snapshot->lease = agent->lease;
+
+    snapshot->tracking = tracker != NULL;
+    if (tracker)
+        observe_heat(agent, tracker);
+    snapshot->rates =
+        rates_measure(&agent->rates, snapshot->now_us, &memory, tracker ? &tracker->traffic : NULL,
+                      agent->counters.rewarmed_bytes);
+    observe_disks(agent);
+    engines_collect(&agent->engines, snapshot->engines);
+    for (int engine = 0; engine < ENGINE_COUNT; engine++) /* let them all come to rest */
+        snapshot->engines[engine].busy |= agent->reconfigure;
+    return 0;
+}
+
+static enum tristate tristate(bool value)
+{
+    return value ? TRISTATE_YES : TRISTATE_NO;
+}
+
+void observe_report(const struct agent *agent, struct report *report)
+{
+    const struct engine_context *context = &agent->engines.context;
+    const struct tracker *tracker = context->tracker;
+    *report = agent->counters;
+    describe(&agent->config, &agent->policy, &agent->snapshot, report);
+    engines_describe(&agent->engines, report);
+    if (known(report->refault_file_bytes))
+        report->refault_file_bytes += agent->refault_bytes;
+    report->uptime_us = uptime_us();
+    report->agent_cpu_us = self_cpu_us() + context->kernel_cpu_us;
+    report->agent_resident_bytes = self_resident_bytes();
+    report->heat_drops = agent->heat_drops;
+    if (tracker) {
+        report->heat_ranges = tracker->table.range_count;
+        report->heat_drops += tracker->kernel_drops + tracker->table.drops;
+        report->agent_resident_bytes += probes_memory_bytes(tracker->probes);
+    }
+    report->has_balloon = tristate(agent->balloon.present);
+    report->free_page_reporting = tristate(agent->balloon.reporting);
+    report->deflate_on_oom = tristate(agent->balloon.deflate_on_oom);
+    report->dry_run = tristate(agent->config.dry_run);
+    text_copy(report->agent_version, sizeof(report->agent_version), EBB_VERSION);
+    text_copy(report->activity, sizeof(report->activity), activity_name(agent->activity));
+}

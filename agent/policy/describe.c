@@ -1,0 +1,80 @@
+/* The figures that the host trades on: what is in use, what is cold, and what more would buy. */
+#include "agent/policy/decide.h"
+#include "agent/policy/parts.h"
+
+static void describe_memory(const struct memory *memory, struct report *report)
+{
+    report->total_bytes = memory->usable_bytes + memory->balloon_bytes;
+    report->balloon_bytes = memory->balloon_bytes;
+    report->free_bytes = memory->free_bytes;
+    report->available_bytes = memory->available_bytes;
+    report->used_bytes = used_bytes(memory);
+    report->cache_bytes = memory->cache_bytes;
+    report->anon_bytes = memory->anon_bytes;
+    report->pinned_bytes = pinned_bytes(memory);
+    report->dirty_bytes = memory->dirty_bytes;
+    report->writeback_bytes = memory->writeback_bytes;
+    report->swap_total_bytes = memory->swap_total_bytes;
+    report->swap_used_bytes = sub_u64(memory->swap_total_bytes, memory->swap_free_bytes);
+    report->stranded_bytes = memory->stranded_bytes;
+    report->stall_us = memory->stall_us;
+    report->refault_file_bytes = memory->refault_file_bytes;
+    report->refault_anon_bytes = memory->refault_anon_bytes;
+    report->oom_kills = memory->oom_kills;
+}
+
+static void describe_use(const struct agent_config *config, const struct policy_state *state,
+                         const struct snapshot *snapshot, struct report *report)
+{
+    const struct memory *memory = &snapshot->memory;
+    const struct heat_summary *heat = &snapshot->heat;
+    uint64_t cold_anon =
+        min_u64(state->sweep.cold_anon_bytes + state->mappings.cold_anon_bytes, memory->anon_bytes);
+    uint64_t cold_mapped = min_u64(state->mappings.cold_file_bytes, memory->mapped_bytes);
+    uint64_t spare_anon =
+        may_swap(config, snapshot) ? min_u64(cold_anon, swappable_bytes(memory)) : 0;
+    uint64_t anon_in_use = memory->anon_bytes - cold_anon;
+
+    if (!snapshot->tracking) {
+        /* Cache counts as in use until a probe has shown otherwise, and no age is known. */
+        uint64_t probed =
+            state->probe.running ? min_u64(state->probe.old_bytes, memory->cache_bytes) : 0;
+        if (state->sweep.measured || state->mappings.measured) {
+            report->cold_bytes = cold_anon + cold_mapped;
+            report->reclaimable_bytes = spare_anon + cold_mapped;
+        }
+        if (!probed &&
+            (state->probe.misses || (state->sweep.measured && damon_sees_files(snapshot))))
+            report->working_set_bytes = anon_in_use + memory->cache_bytes;
+        return;
+    }
+    uint64_t mapped_in_use = min_u64(heat->mapped_bytes, memory->mapped_bytes - cold_mapped);
+    report->working_set_bytes = anon_in_use + mapped_in_use + heat->working_bytes +
+                                heat->lost_bytes + snapshot->foreign_cache_bytes;
+    report->cold_bytes = cold_anon + cold_mapped + heat->cold_bytes;
+    report->reclaimable_bytes = spare_anon + cold_mapped;
+    report->streamed_bytes = heat->streamed_bytes;
+    report->wanted_bytes = heat->wanted_bytes;
+    bool evicts = snapshot->engines[ENGINE_HEAT].ready;
+    report->reclaimable_bytes += evicts ? heat->reclaimable_bytes : 0;
+    for (size_t i = 0; i < REPORT_AGE_COUNT; i++) {
+        bool scanned = report_ages_us[i] <= report->cold_age_us;
+        report->idle_bytes[i] = heat->idle_bytes[i] + (scanned ? spare_anon + cold_mapped : 0);
+    }
+}
+
+void describe(const struct agent_config *config, const struct policy_state *state,
+              const struct snapshot *snapshot, struct report *report)
+{
+    describe_memory(&snapshot->memory, report);
+    report->cold_age_us = terms_in_force(config, snapshot).cold_age_us;
+    describe_use(config, state, snapshot, report);
+    report->stall_ppm = snapshot->rates.stall_ppm;
+    report->gain_bytes_per_s = gain_bytes_per_s(&snapshot->rates);
+    report->stream_bytes_per_s = snapshot->rates.stream_read_bytes_per_s;
+    report->swappiness = snapshot->swappiness.now;
+    report->reporting_order = snapshot->reporting_order.now;
+    report->quota_exceeds += state->gate.quota_exceeds;
+    report->backoffs = state->gate.backoffs;
+    report->compaction_cpu_us = snapshot->compaction_cpu_us;
+}

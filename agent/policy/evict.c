@@ -1,0 +1,89 @@
+/* Eviction by name: cold ranges, streams that would crowd others out, and the squeeze. */
+#include "agent/policy/parts.h"
+
+#define SMALLEST_BATCH_BYTES MIB /* less is not worth a wake-up */
+#define REWARM_WITHIN_US (60 * SEC)
+#define REWARM_CALM_US SEC
+
+/*
+ * A stream that fills memory makes the kernel reclaim, and the kernel may take an idle program
+ * or warm cache first. So keep enough free to last until the next look, at the stream's own cost.
+ */
+static uint64_t stream_shortfall_bytes(const struct snapshot *snapshot)
+{
+    const struct memory *memory = &snapshot->memory;
+    if (snapshot->rates.stream_bytes_per_s < STREAMING_BYTES_PER_S)
+        return 0;
+    uint64_t reserve = clamp_u64(snapshot->rates.stream_bytes_per_s, memory->usable_bytes / 8,
+                                 memory->usable_bytes / 4);
+    return sub_u64(reserve, memory->free_bytes);
+}
+
+static bool evict(struct decision *d, enum evict_reach reach, uint64_t bytes)
+{
+    struct order order = {.reach = reach, .take = PAGES_FILE, .bytes = bytes};
+    order.cold_age_us = d->terms.cold_age_us;
+    return bytes >= SMALLEST_BATCH_BYTES && place_order(d, ENGINE_HEAT, order);
+}
+
+void plan_eviction(struct decision *d)
+{
+    const struct snapshot *snapshot = d->snapshot;
+    const struct heat_summary *heat = &snapshot->heat;
+    if (!snapshot->engines[ENGINE_HEAT].ready || d->terms.hold || !d->state->gate.watermarks_open)
+        return;
+    uint64_t footprint = footprint_bytes(&snapshot->memory);
+    uint64_t over = sub_u64(footprint, d->terms.footprint_bytes);
+    uint64_t shortfall = stream_shortfall_bytes(snapshot);
+    uint64_t room =
+        min_u64(snapshot->memory.free_bytes, sub_u64(d->terms.footprint_bytes, footprint));
+    if (snapshot->rates.stream_bytes_per_s >= STREAMING_BYTES_PER_S &&
+        room < 3 * snapshot->rates.stream_bytes_per_s + snapshot->memory.usable_bytes / 8)
+        look_again_within(d, 2 * BUSY_TICK_US);
+    if (!engine_free(d, ENGINE_HEAT))
+        return;
+
+    /* Nobody will miss a stream, so the brake does not hold it back. */
+    if (may_reclaim(d) && evict(d, EVICT_COLD, heat->due_bytes)) {
+        explain(d, ACTIVITY_RECLAIM, "%s of cache was unused for %s",
+                format_size(heat->due_bytes).s, format_duration(d->terms.cold_age_us).s);
+    } else if (evict(d, EVICT_EXPENDABLE,
+                     min_u64(max_u64(over, shortfall), heat->expendable_bytes))) {
+        explain(d, ACTIVITY_STREAM, "a stream of %s/s leaves only %s of room",
+                format_size(snapshot->rates.stream_bytes_per_s).s, format_size(room).s);
+    } else if (may_reclaim(d) && !guest_hurts(d->config, &d->terms, snapshot) &&
+               evict(d, EVICT_ANY, min_u64(over, heat->evictable_bytes))) {
+        explain(d, ACTIVITY_SQUEEZE, "footprint %s > lease %s", format_size(footprint).s,
+                format_size(d->terms.footprint_bytes).s);
+    }
+}
+
+/* Only into room that the host has granted, and that the guest is not about to use itself. */
+void plan_rewarm(struct decision *d)
+{
+    const struct snapshot *snapshot = d->snapshot;
+    const struct memory *memory = &snapshot->memory;
+    struct policy_state *state = d->state;
+    uint64_t limit = min_u64(d->terms.footprint_bytes, memory->usable_bytes);
+    uint64_t room = sub_u64(limit - limit / 8, footprint_bytes(memory));
+    bool limited = memory->balloon_bytes > 0 || limit < memory->usable_bytes;
+    if (limited && room == 0)
+        state->squeezed_at_us = snapshot->now_us;
+
+    uint64_t since_us = snapshot->now_us - state->squeezed_at_us;
+    if (!state->squeezed_at_us || since_us < REWARM_CALM_US || since_us > REWARM_WITHIN_US ||
+        d->terms.hold || snapshot->now_us < state->rewarm_due_us || !engine_free(d, ENGINE_HEAT))
+        return;
+    uint64_t bytes =
+        min_u64(min_u64(room, snapshot->heat.lost_bytes), d->config->heat.rewarm_bytes_per_s);
+    if (bytes < SMALLEST_BATCH_BYTES)
+        return;
+    d->plan->orders[ENGINE_HEAT] = (struct order){.go = true,
+                                                  .rewarm = true,
+                                                  .bytes = bytes,
+                                                  .time_us = SEC,
+                                                  .cold_age_us = d->terms.cold_age_us};
+    state->rewarm_due_us = snapshot->now_us + SEC;
+    explain(d, ACTIVITY_REWARM, "the squeeze is over, and took %s that is still in use",
+            format_size(snapshot->heat.lost_bytes).s);
+}

@@ -1,0 +1,60 @@
+/*
+ * From freed to returned. Reporting takes only large free blocks, and reclaim leaves small ones,
+ * so a round of compaction joins them, and the order is lowered for a while to catch the rest.
+ * It does not stay low: every small block reported is a fault, and a split huge page, on the host.
+ */
+#include "agent/policy/parts.h"
+
+#define WORTH_A_ROUND_BYTES (8 * MIB)
+#define QUIET_US SEC /* let a burst of reclaim end first */
+#define PATIENCE_US (10 * SEC)
+#define LOW_ORDER_US (12 * SEC) /* reporting wakes every 2 s, and does part of each list */
+#define BURST_CPU_US SEC
+
+static bool round_is_wanted(struct decision *d)
+{
+    const struct memory *memory = &d->snapshot->memory;
+    struct handback_state *handback = &d->state->handback;
+    uint64_t stranded = known_or(memory->stranded_bytes, 0);
+    handback->settled_bytes = min_u64(handback->settled_bytes, stranded);
+    /* Compaction needs room, and a guest with little free would take the pages straight back. */
+    if (memory->free_bytes < memory->usable_bytes / 16 + 2 * d->snapshot->rates.stream_bytes_per_s)
+        return false;
+    uint64_t worth = max_u64(WORTH_A_ROUND_BYTES, memory->usable_bytes / 512);
+    return stranded - handback->settled_bytes >= worth ||
+           (handback->freed_bytes >= 4 * worth && stranded >= worth / 8);
+}
+
+void plan_handback(struct decision *d)
+{
+    const struct snapshot *snapshot = d->snapshot;
+    struct handback_state *handback = &d->state->handback;
+    uint64_t now_us = snapshot->now_us;
+    uint64_t share_ppm = d->config->handback.budget_ppm;
+    d->plan->reporting_order = UNKNOWN;
+    if (!snapshot->reporting || d->terms.hold)
+        return;
+
+    if (snapshot->compaction_cpu_us != handback->charged_cpu_us) {
+        budget_charge(&handback->budget, share_ppm,
+                      snapshot->compaction_cpu_us - handback->charged_cpu_us, now_us);
+        handback->charged_cpu_us = snapshot->compaction_cpu_us;
+        handback->settled_bytes = known_or(snapshot->memory.stranded_bytes, 0);
+    }
+    if (snapshot->compacting || !round_is_wanted(d))
+        handback->wanted_since_us = 0;
+    else if (!handback->wanted_since_us)
+        handback->wanted_since_us = now_us;
+
+    bool ripe = now_us - d->state->reclaimed_at_us >= QUIET_US ||
+                now_us - handback->wanted_since_us >= PATIENCE_US;
+    if (handback->wanted_since_us && ripe && !guest_hurts(d->config, &d->terms, snapshot) &&
+        budget_allows(&handback->budget, share_ppm, BURST_CPU_US, now_us)) {
+        d->plan->compact = true;
+        handback->freed_bytes = 0;
+        handback->low_until_us = now_us + LOW_ORDER_US;
+    }
+    if (now_us < handback->low_until_us &&
+        d->config->handback.min_order < known_or(snapshot->reporting_order.own, 0))
+        d->plan->reporting_order = d->config->handback.min_order;
+}

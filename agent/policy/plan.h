@@ -1,0 +1,56 @@
+/* What the policy wants done. */
+#pragma once
+
+#include "agent/heat/choose.h"
+#include "agent/policy/config.h"
+
+enum page_kinds {
+    PAGES_FILE = 1,
+    PAGES_ANON = 2,
+};
+
+/* One step of work for one engine. Each engine reads the fields that mean something to it. */
+struct order {
+    bool go;
+    bool rewarm; /* read back in, rather than evict */
+    enum evict_reach reach;
+    unsigned look; /* enum page_kinds: what to examine */
+    unsigned take; /* and, of that, what to evict if it is cold */
+    uint64_t bytes;
+    uint64_t time_us;
+    uint64_t cold_age_us;
+    uint64_t start; /* a window of physical addresses */
+    uint64_t end;
+};
+
+enum activity {
+    ACTIVITY_IDLE,
+    ACTIVITY_RECLAIM,
+    ACTIVITY_STREAM,
+    ACTIVITY_SQUEEZE,
+    ACTIVITY_REWARM,
+    ACTIVITY_QUOTA,
+    ACTIVITY_BACKOFF,
+    ACTIVITY_WATERMARK,
+    ACTIVITY_HOLD,
+};
+
+struct plan {
+    struct order orders[ENGINE_COUNT];
+    uint64_t swappiness; /* these four are UNKNOWN for the administrator's own value */
+    uint64_t dirty_limit_bytes;
+    uint64_t dirty_background_bytes;
+    uint64_t reporting_order;
+    bool compact;
+    uint64_t next_us; /* until the next look */
+    enum activity activity;
+    char reason[160];
+};
+
+/* The lease as the guest's own config allows it. */
+struct terms {
+    uint64_t cold_age_us;
+    uint64_t stall_budget_ppm;
+    uint64_t footprint_bytes; /* UNKNOWN for no limit */
+    bool hold;
+};

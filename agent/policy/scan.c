@@ -1,0 +1,191 @@
+/*
+ * Scans of page tables, by DAMON or through smaps. Each pass finds what was not touched since the
+ * pass before and marks the rest, so passes a cold age apart give an exact verdict.
+ */
+#include "agent/policy/parts.h"
+
+#define WINDOW_BYTES (256 * MIB)
+#define SMALLEST_WINDOW_BYTES (8 * MIB)
+#define WORTH_A_SCAN_BYTES (24 * MIB)
+#define FRUITFUL_BYTES MIB
+#define BURST_CPU_US (300 * MSEC)
+#define REGIONS_SYNC_US (2 * SEC)
+
+static bool has_marks(const struct scan_state *scan)
+{
+    return scan->last_ended_us != 0;
+}
+
+/* The kernel's reclaim takes the accessed bits for itself, and a used page would look idle. */
+static bool marks_are_sound(const struct decision *d, const struct scan_state *scan)
+{
+    return has_marks(scan) && d->state->kernel_scanned_at_us <= scan->last_started_us;
+}
+
+static bool pass_is_due(const struct decision *d, const struct scan_state *scan)
+{
+    return !has_marks(scan) || d->snapshot->now_us - scan->last_ended_us >= d->terms.cold_age_us;
+}
+
+static bool within_budget(const struct decision *d, const struct scan_state *scan)
+{
+    return !d->terms.hold && budget_allows(&scan->budget, d->config->scan_budget_ppm, BURST_CPU_US,
+                                           d->snapshot->now_us);
+}
+
+static uint64_t swapped_out_bytes(const struct decision *d)
+{
+    return known_or(d->snapshot->memory.swapped_out_bytes, 0);
+}
+
+/* A step that reclaims pays from the quota. The scan budget is for looking and finding nothing. */
+static void charge_step(struct decision *d, struct scan_state *scan, const struct outcome *outcome)
+{
+    uint64_t swapped = sub_u64(swapped_out_bytes(d), scan->swapped_out_bytes);
+    if (max_u64(swapped, outcome->reclaimed_bytes) < FRUITFUL_BYTES)
+        budget_charge(&scan->budget, d->config->scan_budget_ppm, outcome->cpu_us,
+                      d->snapshot->now_us);
+    else
+        gate_watch(&d->state->gate, d->snapshot);
+}
+
+static void end_pass(struct decision *d, struct scan_state *scan)
+{
+    scan->measured = has_marks(scan);
+    scan->last_started_us = scan->started_us;
+    scan->last_ended_us = d->snapshot->now_us;
+}
+
+static unsigned takeable(const struct decision *d, unsigned kinds)
+{
+    if (!may_reclaim(d))
+        return 0;
+    return may_swap(d->config, d->snapshot) ? kinds : kinds & ~(unsigned)PAGES_ANON;
+}
+
+/* The kernel runs this method by itself. The agent only passes on changes and reads counters. */
+static void plan_regions(struct decision *d, unsigned look)
+{
+    struct scan_state *scan = &d->state->sweep;
+    const struct order *last = &d->state->running[ENGINE_DAMON];
+    struct order order = {.go = true, .look = look, .take = takeable(d, look)};
+    order.cold_age_us = d->terms.cold_age_us;
+    bool changed = order.take != last->take || order.cold_age_us != last->cold_age_us;
+    if (engine_free(d, ENGINE_DAMON) &&
+        (changed || d->snapshot->now_us - scan->started_us >= REGIONS_SYNC_US)) {
+        scan->started_us = d->snapshot->now_us;
+        d->plan->orders[ENGINE_DAMON] = order;
+    }
+}
+
+static void take_window(struct decision *d, const struct outcome *outcome)
+{
+    struct scan_state *scan = &d->state->sweep;
+    charge_step(d, scan, outcome);
+    if (outcome->failed) { /* part of memory has no marks: begin again */
+        *scan = (struct scan_state){.budget = scan->budget};
+        budget_charge(&scan->budget, d->config->scan_budget_ppm, 2 * BURST_CPU_US,
+                      d->snapshot->now_us);
+        return;
+    }
+    scan->found_bytes += outcome->cold_anon_bytes + outcome->cold_file_bytes;
+    scan->next_end = d->state->running[ENGINE_DAMON].start;
+    if (scan->next_end == 0) {
+        scan->cold_anon_bytes = scan->found_bytes;
+        end_pass(d, scan);
+    }
+}
+
+/* Windows go from the top down. kernel/damon.c says why. */
+void plan_sweep(struct decision *d)
+{
+    const struct snapshot *snapshot = d->snapshot;
+    const struct engine_status *status = &snapshot->engines[ENGINE_DAMON];
+    struct scan_state *scan = &d->state->sweep;
+    unsigned look = PAGES_ANON | (damon_sees_files(snapshot) ? PAGES_FILE : 0);
+    if (!status->ready)
+        return;
+    if (damon_uses_regions(d->config)) {
+        plan_regions(d, look);
+        return;
+    }
+    if (status->outcome.fresh)
+        take_window(d, &status->outcome);
+    if (!engine_free(d, ENGINE_DAMON) || !within_budget(d, scan))
+        return;
+    if (scan->next_end == 0) {
+        if (look == PAGES_ANON && snapshot->memory.anon_bytes < WORTH_A_SCAN_BYTES) {
+            *scan = (struct scan_state){.measured = true};
+            return;
+        }
+        if (!pass_is_due(d, scan))
+            return;
+        scan->started_us = snapshot->now_us;
+        scan->next_end = snapshot->memory_end;
+        scan->found_bytes = 0;
+    }
+
+    bool sound = snapshot->mglru ? marks_are_sound(d, scan) : has_marks(scan);
+    struct order order = {.go = true, .look = look, .take = sound ? takeable(d, look) : 0};
+    uint64_t window = WINDOW_BYTES;
+    if (order.take) {
+        order.bytes = window;
+        if (!place_order(d, ENGINE_DAMON, order))
+            return;
+        order = d->plan->orders[ENGINE_DAMON];
+        window = max_u64(order.bytes, SMALLEST_WINDOW_BYTES);
+    }
+    order.end = scan->next_end;
+    order.start = sub_u64(order.end, window) / SMALLEST_WINDOW_BYTES * SMALLEST_WINDOW_BYTES;
+    scan->swapped_out_bytes = swapped_out_bytes(d);
+    d->plan->orders[ENGINE_DAMON] = order;
+}
+
+static void take_mappings(struct decision *d, const struct outcome *outcome)
+{
+    struct scan_state *scan = &d->state->mappings;
+    const struct order *order = &d->state->running[ENGINE_MAPPINGS];
+    charge_step(d, scan, outcome);
+    if (marks_are_sound(d, scan)) {
+        scan->cold_anon_bytes = outcome->cold_anon_bytes;
+        scan->cold_file_bytes = outcome->cold_file_bytes;
+    }
+    /* What sits in part-used mappings, or waits in the swap cache, is for the LRU to pick out. */
+    if (order->take & PAGES_ANON)
+        d->state->anon_owed_bytes = outcome->cold_anon_bytes;
+    end_pass(d, scan);
+}
+
+/* Covers what DAMON cannot. The two never share a kind of page, as each clears the other's bits. */
+void plan_mappings(struct decision *d)
+{
+    const struct snapshot *snapshot = d->snapshot;
+    const struct engine_status *status = &snapshot->engines[ENGINE_MAPPINGS];
+    struct scan_state *scan = &d->state->mappings;
+    if (status->outcome.fresh)
+        take_mappings(d, &status->outcome);
+
+    unsigned look = 0;
+    if (!snapshot->engines[ENGINE_DAMON].ready && snapshot->memory.anon_bytes >= WORTH_A_SCAN_BYTES)
+        look |= PAGES_ANON;
+    if (!damon_sees_files(snapshot) && snapshot->memory.mapped_bytes >= WORTH_A_SCAN_BYTES)
+        look |= PAGES_FILE;
+    if (!engine_free(d, ENGINE_MAPPINGS) || !pass_is_due(d, scan) || !within_budget(d, scan))
+        return;
+    if (!look) {
+        *scan = (struct scan_state){.measured = true};
+        return;
+    }
+    struct order order = {.go = true, .look = look, .bytes = snapshot->memory.usable_bytes};
+    order.take = marks_are_sound(d, scan) ? takeable(d, look) : 0;
+    if (order.take) {
+        uint64_t quota = d->config->reclaim.quota.bytes;
+        order.bytes = quota ? max_u64(sub_u64(quota, d->state->gate.spent_bytes), 1) : order.bytes;
+        if (!place_order(d, ENGINE_MAPPINGS, order))
+            return;
+    } else {
+        d->plan->orders[ENGINE_MAPPINGS] = order;
+    }
+    scan->started_us = snapshot->now_us;
+    scan->swapped_out_bytes = swapped_out_bytes(d);
+}

@@ -1,0 +1,124 @@
+/* All that the agent knows of its guest at one moment. */
+#pragma once
+
+#include "agent/heat/summary.h"
+#include "agent/policy/config.h"
+#include "proto/messages.h"
+
+/* From /proc. The sizes are always known; a counter that the kernel lacks is UNKNOWN. */
+struct memory {
+    uint64_t usable_bytes; /* without the balloon */
+    uint64_t balloon_bytes;
+    uint64_t free_bytes;
+    uint64_t available_bytes;
+    uint64_t cache_bytes;
+    uint64_t buffer_bytes;
+    uint64_t mapped_bytes;
+    uint64_t anon_bytes;
+    uint64_t locked_bytes;
+    uint64_t slab_cache_bytes;
+    uint64_t dirty_bytes;
+    uint64_t writeback_bytes;
+    uint64_t swap_total_bytes;
+    uint64_t swap_free_bytes;
+    uint64_t swap_cache_bytes;
+    uint64_t stranded_bytes;
+
+    uint64_t refault_file_bytes;
+    uint64_t refault_anon_bytes;
+    uint64_t activated_file_bytes; /* refaults that the kernel thinks more memory would prevent */
+    uint64_t read_bytes;
+    uint64_t written_bytes;
+    uint64_t swapped_out_bytes;
+    uint64_t scanned_bytes; /* by the kernel's reclaim, memory.reclaim included */
+    uint64_t stolen_file_bytes;
+    uint64_t stolen_anon_bytes;
+    uint64_t oom_kills;
+    uint64_t stall_us;
+};
+
+/* Over about the last second. */
+struct rates {
+    uint64_t stall_ppm; /* UNKNOWN without PSI */
+    uint64_t file_gain_bytes_per_s;
+    uint64_t anon_gain_bytes_per_s;
+    uint64_t stream_bytes_per_s;      /* through the cache, read or written */
+    uint64_t stream_read_bytes_per_s; /* the part of it that comes from disk */
+    uint64_t written_bytes_per_s;
+};
+
+/* What an engine's last order came to. */
+struct outcome {
+    bool fresh; /* it ended since the last snapshot */
+    bool failed;
+    uint64_t tried_bytes;
+    uint64_t reclaimed_bytes;
+    uint64_t cold_anon_bytes; /* found, and still resident */
+    uint64_t cold_file_bytes;
+    uint64_t cpu_us;
+};
+
+struct engine_status {
+    bool ready;
+    bool busy;
+    struct outcome outcome;
+};
+
+/* A kernel setting that the agent steers: the administrator's value and the one in force. */
+struct tunable {
+    uint64_t own; /* UNKNOWN if it cannot be read or changed */
+    uint64_t now;
+};
+
+struct snapshot {
+    uint64_t now_us;
+    struct memory memory;
+    struct rates rates;
+
+    bool leased;
+    struct lease lease;
+
+    bool tracking; /* heat is filled in */
+    struct heat_summary heat;
+    uint64_t foreign_cache_bytes; /* on filesystems that the tracker cannot follow */
+
+    struct engine_status engines[ENGINE_COUNT];
+    uint64_t memory_end; /* the physical address at which RAM ends */
+    bool mglru;
+
+    struct tunable swappiness;
+    uint64_t file_read_us_per_mib; /* what the disks took lately; UNKNOWN before any read */
+    uint64_t swap_read_us_per_mib;
+    uint64_t own_dirty_bytes; /* the administrator's limit, one of these two */
+    uint64_t own_dirty_percent;
+
+    bool reporting;
+    struct tunable reporting_order;
+    bool compacting;
+    uint64_t compaction_cpu_us; /* a counter */
+};
+
+static inline uint64_t footprint_bytes(const struct memory *memory)
+{
+    return sub_u64(memory->usable_bytes, memory->free_bytes);
+}
+
+static inline uint64_t used_bytes(const struct memory *memory)
+{
+    return sub_u64(footprint_bytes(memory), memory->cache_bytes);
+}
+
+static inline uint64_t swappable_bytes(const struct memory *memory)
+{
+    return min_u64(sub_u64(memory->anon_bytes, memory->locked_bytes), memory->swap_free_bytes);
+}
+
+static inline uint64_t pinned_bytes(const struct memory *memory)
+{
+    return sub_u64(used_bytes(memory), memory->slab_cache_bytes + swappable_bytes(memory));
+}
+
+static inline uint64_t gain_bytes_per_s(const struct rates *rates)
+{
+    return rates->file_gain_bytes_per_s + rates->anon_gain_bytes_per_s;
+}
