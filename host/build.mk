@@ -10,3 +10,8 @@ UNIT_PACKAGES += $(HOST_PACKAGES)
 $(HOST_LIB): $(call objects,$(HOST_SOURCES))
 	rm -f $@
 	$(AR) rcs $@ $^
+
+all: $(BUILD)/ebbd
+
+$(BUILD)/ebbd: $(call objects,host/main.c) $(HOST_LIB) $(BASE_LIB)
+	$(call link,$(HOST_PACKAGES) $(BASE_PACKAGES))

@@ -1,0 +1,103 @@
+#include "host/config.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/text.h"
+#include "host/control_api.h"
+#include "host/serve/address.h"
+
+#define FIELD(name) offsetof(struct host_config, name)
+
+static const struct setting settings[] = {
+    {"libvirt", "uri", SETTING_TEXT, FIELD(uri), "",
+     "The libvirt to manage; if empty, LIBVIRT_DEFAULT_URI or libvirt's own default.",
+     .flag = "connect", .short_flag = 'c', .argument = "URI"},
+    {"pool", "size", SETTING_SIZE, FIELD(policy.pool_bytes), "auto",
+     "Host memory that all QEMU processes may hold together; auto follows the host.",
+     .min = 64 * MIB, .max = GIB << 20, .unset = "auto", .flag = "pool"},
+    {"pool", "host_reserve", SETTING_SIZE, FIELD(policy.host_reserve_bytes), "auto",
+     "What an automatic pool leaves to the host; auto is 1G plus 1/32 of its memory, and at most "
+     "a quarter.",
+     .max = GIB << 20, .unset = "auto"},
+    {"pool", "watermark", SETTING_RATIO, FIELD(policy.watermark_ppm), "90%",
+     "Above this part of the pool, streamed, freed and long idle memory is taken back.",
+     .min = PPM / 2, .max = PPM},
+    {"reclaim", "cold_age", SETTING_DURATION, FIELD(policy.cold_age_us), "2min",
+     "How long memory must sit unused to count as cold while the pool has room.", .min = SEC,
+     .max = SEC * 3600 * 24 * 7, .flag = "cold-age"},
+    {"reclaim", "min_cold_age", SETTING_DURATION, FIELD(policy.min_cold_age_us), "500ms",
+     "The shortest that a tight pool makes the cold age.", .min = 500 * MSEC,
+     .max = SEC * 3600 * 24 * 7},
+    {"reclaim", "stall_budget", SETTING_RATIO, FIELD(policy.stall_budget_ppm), "0.5%",
+     "The share of time for which a guest may wait for memory before it counts as stalling.",
+     .min = 100, .max = PPM},
+    {"guest", "floor", SETTING_RATIO, FIELD(policy.floor_ppm), "25%",
+     "The floor of a guest whose policy sets none, as a part of its size; at least 128M.",
+     .max = PPM},
+    {"guest", "boot_grace", SETTING_DURATION, FIELD(policy.boot_grace_us), "20s",
+     "The uptime before which a guest with an agent is not ballooned.", .max = 3600 * SEC},
+    {"guest", "agentless_grace", SETTING_DURATION, FIELD(policy.agentless_grace_us), "2min",
+     "The same for a guest from which no agent has answered.", .max = 3600 * SEC},
+    {"control", "socket", SETTING_TEXT, FIELD(socket), "",
+     "The socket for ebbctl; if empty, " CONTROL_SYSTEM_SOCKET
+     " for root and $XDG_RUNTIME_DIR/" CONTROL_USER_SOCKET " for others.",
+     .flag = "socket", .argument = "PATH"},
+    {"control", "group", SETTING_TEXT, FIELD(group), "",
+     "A group whose members may use the socket.", .argument = "NAME"},
+    {"metrics", "listen", SETTING_TEXT, FIELD(metrics), "127.0.0.1:9832",
+     "The address and port that serve /metrics, or off.", .flag = "metrics",
+     .argument = "ADDR:PORT"},
+    {"daemon", "dry_run", SETTING_BOOL, FIELD(dry_run), "no",
+     "Decide and report, but send no lease and move no balloon.", .flag = "dry-run"},
+    {"daemon", "record", SETTING_TEXT, FIELD(record), "",
+     "A file to which every snapshot is appended, for --replay.", .flag = "record",
+     .argument = "FILE"},
+    {"daemon", "verbose", SETTING_BOOL, FIELD(verbose), "no",
+     "Log every balloon step and every change of a lease.", .flag = "verbose", .short_flag = 'v'},
+};
+
+static const struct config_option options[] = {
+    {"replay", "FILE", "Print what these settings would have decided on a recording, and exit.",
+     FIELD(replay)},
+};
+
+static int check(const void *data, struct error *err)
+{
+    const struct host_config *config = data;
+    struct sockaddr_storage address;
+
+    if (!address_is_off(config->metrics) && address_parse(config->metrics, &address) < 0)
+        return error_set(err, -EINVAL,
+                         "listen (--metrics): '%s' is no address and port; write it as "
+                         "127.0.0.1:9832, [::1]:9832 or off",
+                         config->metrics);
+    return 0;
+}
+
+const struct config_schema host_schema = {
+    .program = "ebbd",
+    .summary = "Keeps this host's libvirt guests inside a memory pool, and moves memory to those "
+               "that need it.",
+    .default_path = "/etc/ebb/ebbd.conf",
+    .settings = settings,
+    .setting_count = COUNT_OF(settings),
+    .options = options,
+    .option_count = COUNT_OF(options),
+    .config_size = sizeof(struct host_config),
+    .check = check,
+};
+
+void host_config_socket(const struct host_config *config, char path[SETTING_TEXT_SIZE])
+{
+    const char *runtime = getenv("XDG_RUNTIME_DIR");
+
+    if (*config->socket)
+        text_copy(path, SETTING_TEXT_SIZE, config->socket);
+    else if (geteuid() != 0 && runtime && *runtime)
+        (void)snprintf(path, SETTING_TEXT_SIZE, "%s/%s", runtime, CONTROL_USER_SOCKET);
+    else
+        text_copy(path, SETTING_TEXT_SIZE, CONTROL_SYSTEM_SOCKET);
+}

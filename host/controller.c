@@ -1,0 +1,314 @@
+#include "host/controller.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/log.h"
+#include "common/service.h"
+#include "host/guest/visit.h"
+#include "host/lock.h"
+
+#define TICK_US (100 * MSEC) /* a guest that reads at 125 MB/s grows by 12 MB in this time */
+#define IDLE_TICK_US SEC
+#define STOP_WAIT_US (3 * SEC)
+#define WARN_AGAIN_US (300 * SEC)
+#define HUNG_CALLS_MOST 3 /* of the five that libvirtd serves on one connection */
+
+/* However many guests there are, ebbd takes in this many reports, and reads of /proc, a second. */
+#define REPORTS_PER_S 125
+#define READS_PER_S 1000
+
+static uint64_t interval_for(size_t guests, uint64_t per_s, uint64_t least_us)
+{
+    /* Doubling keeps the interval, and so each subscription, steady while the count moves. */
+    uint64_t interval = least_us;
+    while (interval * per_s < guests * SEC)
+        interval *= 2;
+    return interval;
+}
+
+static void observe_host(struct controller *controller, uint64_t now_us)
+{
+    const struct host_memory *memory = &controller->memory;
+
+    if (since_us(now_us, controller->memory_us) >= SEC / 2) {
+        host_memory_read(&controller->memory);
+        controller->memory_us = now_us;
+    }
+    controller->context.swap_in_use = memory->swap_in_use;
+    controller->host = (struct host_snapshot){
+        .now_us = now_us,
+        .total_bytes = memory->total_bytes,
+        .available_bytes = memory->available_bytes,
+        .shrinkable_bytes = memory->shrinkable_bytes,
+        .stall_ppm = memory->stall_ppm,
+        .reserved_bytes =
+            reserve_demand(&controller->reservations, &controller->roster, &controller->pool),
+    };
+}
+
+static void observe(struct controller *controller, uint64_t now_us)
+{
+    const struct roster *roster = &controller->roster;
+    size_t watched = 0;
+    size_t hung = 0;
+
+    for (size_t i = 0; i < roster->count; i++)
+        watched += roster->guests[i]->policy.plan.watch;
+    const struct cadence calm = {
+        .report_us = interval_for(roster->count, REPORTS_PER_S, SEC),
+        .resident_us = interval_for(roster->count, READS_PER_S, TICK_US),
+        .stats_us = interval_for(roster->count, REPORTS_PER_S / 4, 4 * SEC),
+        .patience_us = interval_for(roster->count, REPORTS_PER_S, SEC),
+    };
+    const struct cadence keen = {
+        .report_us = min_u64(interval_for(watched, REPORTS_PER_S / 2, SEC / 4), calm.report_us),
+        .resident_us = min_u64(interval_for(watched, READS_PER_S / 4, TICK_US), calm.resident_us),
+        .stats_us = calm.stats_us,
+        .patience_us = calm.patience_us,
+    };
+
+    controller->deciding_count = 0;
+    for (size_t i = 0; i < roster->count; i++) {
+        struct guest *guest = roster->guests[i];
+        hung += visit_blocks_connection(guest, now_us);
+        if (!guest->inspected) {
+            visit_request(guest, 0);
+            continue;
+        }
+        guest_observe(guest, guest->policy.plan.watch ? &keen : &calm, now_us);
+        if (guest_is_ready(guest, now_us))
+            roster->deciding[controller->deciding_count++] = &guest->policy;
+    }
+    if (hung >= HUNG_CALLS_MOST)
+        hypervisor_renew(controller->context.hypervisor);
+    observe_host(controller, now_us);
+}
+
+static void decide(struct controller *controller)
+{
+    uint64_t began_us = monotonic_us();
+    policy_decide(&controller->config.policy, &controller->host, controller->roster.deciding,
+                  controller->deciding_count, &controller->pool);
+    controller->decision_us = monotonic_us() - began_us;
+}
+
+static void note_decision(struct controller *controller, struct guest *guest)
+{
+    const struct decision *last = history_get(&guest->history, 0);
+    const struct guest_plan *plan = &guest->policy.plan;
+    bool new_state = !last || last->plan.state != plan->state;
+    enum news news = history_note(&guest->history, &controller->config.policy, &guest->policy,
+                                  &controller->pool);
+    if (news == NEWS_NONE)
+        return;
+
+    controller->decisions[plan->reason]++;
+    if (news == NEWS_MINOR && !controller->config.verbose)
+        return;
+    log_info("%s: %s%s%s%s", guest->name, new_state ? state_name(plan->state) : "",
+             new_state ? "; " : "", controller->config.dry_run ? "would " : "",
+             decision_summary(history_get(&guest->history, 0)).s);
+    if (new_state && plan->state == STATE_BAD_POLICY)
+        log_warn("%s: bad policy: %s", guest->name, guest->facts.terms_error.text);
+}
+
+static void warn_of_floors(struct controller *controller)
+{
+    const struct pool_plan *pool = &controller->pool;
+    if (pool->pressure != PRESSURE_OVERCOMMITTED ||
+        since_us(pool->decided_us, controller->warned_us) < WARN_AGAIN_US)
+        return;
+    controller->warned_us = pool->decided_us;
+    log_error(FLOORS_WARNING, format_size(pool->floors_bytes).s, format_size(pool->pool_bytes).s);
+}
+
+static void act(struct controller *controller)
+{
+    for (size_t i = 0; i < controller->deciding_count; i++) {
+        struct guest *guest = guest_of(controller->roster.deciding[i]);
+        if (!controller->config.dry_run)
+            guest_act(guest);
+        note_decision(controller, guest);
+    }
+    reserve_review(&controller->reservations, &controller->pool);
+    warn_of_floors(controller);
+}
+
+static void record(const struct controller *controller)
+{
+    if (!controller->recorder)
+        return;
+    json_object *line = trace_encode_host(&controller->host);
+    for (size_t i = 0; i < controller->deciding_count; i++) {
+        const struct guest *guest = guest_of(controller->roster.deciding[i]);
+        trace_add_guest(line, guest->name, &guest->policy.seen);
+    }
+    recorder_append(controller->recorder, line);
+}
+
+static void arm(struct controller *controller, uint64_t due_us)
+{
+    controller->due_us = due_us;
+    timer_arm(controller->timer, sub_u64(due_us, monotonic_us()));
+}
+
+static bool release_all(const struct controller *controller)
+{
+    bool done = true;
+    for (size_t i = 0; i < controller->roster.count; i++)
+        done &= guest_release(controller->roster.guests[i]);
+    return done;
+}
+
+static void wind_down(struct controller *controller, uint64_t now_us)
+{
+    bool done = controller->config.dry_run || release_all(controller);
+    if (!done && now_us < controller->stop_by_us) {
+        arm(controller, now_us + 10 * MSEC);
+        return;
+    }
+    if (!done)
+        log_warn("some balloons are out of reach and stay inflated; the next ebbd takes them over");
+    loop_stop(controller->context.loop);
+}
+
+static void cycle(void *data)
+{
+    struct controller *controller = data;
+    uint64_t now_us = monotonic_us();
+
+    if (known(controller->stop_by_us)) {
+        wind_down(controller, now_us);
+        return;
+    }
+    observe(controller, now_us);
+    decide(controller);
+    act(controller);
+    record(controller);
+    service_alive();
+
+    bool keen = controller->pool.watch || controller->reservations.count;
+    for (size_t i = 0; i < controller->deciding_count && !keen; i++)
+        keen = controller->roster.deciding[i]->plan.watch;
+    uint64_t tick = keen ? interval_for(controller->roster.count, 4000, TICK_US) : IDLE_TICK_US;
+    controller->cycle_us = monotonic_us() - now_us;
+    arm(controller, now_us + tick);
+}
+
+void controller_wake(struct controller *controller, bool urgent)
+{
+    /* The gap bounds what a guest can make ebbd spend by sending pressure events. */
+    uint64_t gap = urgent ? min_u64(20 * controller->cycle_us, TICK_US / 4) : TICK_US;
+    uint64_t due = known_or(controller->pool.decided_us, 0) + gap;
+    if (controller->timer && due < controller->due_us)
+        arm(controller, due);
+}
+
+static void on_guest_changed(bool urgent, void *data)
+{
+    controller_wake(data, urgent);
+}
+
+static void on_listed(const struct listing *listing, void *data)
+{
+    struct controller *controller = data;
+    if (roster_update(&controller->roster, &controller->context, listing))
+        hypervisor_list(controller->context.hypervisor, true);
+}
+
+static void on_event(const struct event *event, void *data)
+{
+    struct controller *controller = data;
+    struct guest *guest = roster_by_uuid(&controller->roster, event->uuid);
+
+    if (guest && event->kind == EVENT_STOPPED) {
+        roster_remove(&controller->roster, guest);
+        controller_wake(controller, false);
+    } else if (guest) {
+        guest_take_event(guest, event->kind);
+    }
+    if (event->kind == EVENT_STARTED || event->kind == EVENT_STOPPED)
+        hypervisor_list(controller->context.hypervisor, event->kind == EVENT_STARTED);
+}
+
+int controller_open(struct controller *controller, struct loop *loop,
+                    const struct host_config *config, struct error *err)
+{
+    static const struct hypervisor_handler handler = {on_listed, on_event};
+
+    *controller = (struct controller){
+        .config = *config,
+        .context = {.loop = loop,
+                    .changed = on_guest_changed,
+                    .data = controller,
+                    .dry_run = config->dry_run},
+        .lock_fd = -1,
+        .memory_us = UNKNOWN,
+        .stop_by_us = UNKNOWN,
+        .warned_us = UNKNOWN,
+    };
+    pool_plan_init(&controller->pool);
+    controller->context.hypervisor = hypervisor_open(loop, config->uri, &handler, controller, err);
+    if (!controller->context.hypervisor)
+        return -EIO;
+    return lock_libvirt(hypervisor_uri(controller->context.hypervisor), &controller->lock_fd, err);
+}
+
+int controller_start(struct controller *controller, const char *state_path, struct error *err)
+{
+    struct loop *loop = controller->context.loop;
+
+    controller->context.ledger = ledger_open(loop, state_path);
+    controller->timer = timer_new(loop, cycle, controller);
+    if (!controller->context.ledger || !controller->timer)
+        return error_set(err, -ENOMEM, "out of memory");
+    if (*controller->config.record) {
+        controller->recorder = recorder_open(loop, controller->config.record, err);
+        if (!controller->recorder)
+            return -EIO;
+    }
+    cycle(controller);
+    return 0;
+}
+
+void controller_close(struct controller *controller)
+{
+    roster_clear(&controller->roster);
+    hypervisor_close(controller->context.hypervisor);
+    recorder_close(controller->recorder);
+    ledger_close(controller->context.ledger);
+    timer_free(controller->timer);
+    if (controller->lock_fd >= 0)
+        close(controller->lock_fd);
+}
+
+static void switch_recorder(struct controller *controller, const char *path)
+{
+    struct error err;
+    recorder_close(controller->recorder);
+    controller->recorder = *path ? recorder_open(controller->context.loop, path, &err) : NULL;
+    if (*path && !controller->recorder)
+        log_error("%s", err.text);
+}
+
+void controller_reconfigure(struct controller *controller, const struct host_config *config)
+{
+    if (config->dry_run && !controller->config.dry_run)
+        release_all(controller);
+    /* Opening it again lets logrotate move a recording away. */
+    switch_recorder(controller, config->record);
+    controller->config = *config;
+    controller->context.dry_run = config->dry_run;
+    controller_wake(controller, true);
+}
+
+void controller_stop(struct controller *controller)
+{
+    if (known(controller->stop_by_us))
+        return;
+    controller->stop_by_us = monotonic_us() + STOP_WAIT_US;
+    reserve_clear(&controller->reservations);
+    arm(controller, 0);
+}

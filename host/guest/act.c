@@ -1,0 +1,54 @@
+/* A guest's plan, carried out. */
+#include "host/guest/visit.h"
+
+/* It outlasts a restart of ebbd, and is renewed after a third of this. */
+#define LEASE_TTL_US (45 * SEC)
+
+static void send_lease(const struct guest *guest)
+{
+    const struct guest_plan *plan = &guest->policy.plan;
+    const struct lease lease = {
+        .cold_age_us = plan->cold_age_us,
+        .stall_budget_ppm = plan->stall_budget_ppm,
+        .footprint_bytes = plan->footprint_bytes,
+        .ttl_us = LEASE_TTL_US,
+        .hold = plan->hold,
+    };
+    link_set_lease(guest->link, known(plan->cold_age_us) || plan->hold ? &lease : NULL);
+}
+
+static void move_balloon(struct guest *guest)
+{
+    const struct guest_demand *demand = &guest->policy.demand;
+    uint64_t target = guest->policy.plan.target_bytes;
+    uint64_t full = guest->owner.operator_bytes;
+
+    if (target + MIB >= full)
+        target = full;
+    else
+        target = owner_mark(target, demand->floor_size_bytes, demand->ceiling_size_bytes);
+    if (target != visit_target(guest))
+        visit_resize(guest, target);
+}
+
+void guest_act(struct guest *guest)
+{
+    if (guest->link)
+        send_lease(guest);
+    if (known(guest->policy.plan.target_bytes))
+        move_balloon(guest);
+}
+
+bool guest_release(struct guest *guest)
+{
+    uint64_t full = guest->owner.operator_bytes;
+
+    if (guest->link)
+        link_set_lease(guest->link, NULL);
+    if (guest->in_job || guest->arriving || !known(visit_target(guest)))
+        return true;
+    if (visit_target(guest) != full)
+        visit_resize(guest, full);
+    visit_request(guest, 0);
+    return guest->owner.target_bytes == full && visit_target(guest) == full;
+}

@@ -1,0 +1,222 @@
+/* A guest's life, and what comes in about it from libvirt and from its agent. */
+#include "host/guest/guest.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "host/guest/signals.h"
+#include "host/guest/visit.h"
+
+/* Balloon statistics stand in for an agent that has been quiet for this long. */
+#define AGENT_GONE_US (60 * SEC)
+
+static void forget_agent(struct guest *guest)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    report_clear(&guest->report);
+    guest->report_us = seen->heard_us = UNKNOWN;
+    seen->has_agent = false;
+    guest_signals_clear(&seen->signals);
+}
+
+struct guest *guest_new(struct guest_context *context, const struct listed_domain *domain)
+{
+    struct guest *guest = calloc(1, sizeof(*guest));
+    char *name = strdup(domain->name);
+    if (!guest || !name) {
+        free(guest);
+        free(name);
+        return NULL;
+    }
+    policy_guest_init(&guest->policy);
+    guest->policy.seen.found_us = monotonic_us();
+    guest->context = context;
+    memcpy(guest->uuid, domain->uuid, sizeof(guest->uuid));
+    guest->id = domain->id;
+    guest->name = name;
+    guest->stored_bytes = guest->queued_bytes = guest->stats_us = UNKNOWN;
+    guest->resident_bytes = guest->counted_bytes = guest->swap_read_us = UNKNOWN;
+    guest->owner.size_bytes = guest->owner.operator_bytes = guest->owner.target_bytes = UNKNOWN;
+    guest->process_fd = -1;
+    balloon_stats_parse(NULL, 0, &guest->stats);
+    guest->guest_stats = guest->stats;
+    forget_agent(guest);
+    visit_request(guest, TASK_INSPECT | TASK_JOB | TASK_STATS);
+    return guest;
+}
+
+void guest_free(struct guest *guest)
+{
+    visit_abandon(guest);
+    link_free(guest->link);
+    if (guest->process_fd >= 0)
+        close(guest->process_fd);
+    free(guest->name);
+    free(guest);
+}
+
+static void on_report(const struct report *report, bool pressure, void *data)
+{
+    struct guest *guest = data;
+    struct guest_snapshot *seen = &guest->policy.seen;
+    uint64_t maximum = guest->facts.maximum_bytes;
+    bool first = !seen->has_agent;
+
+    guest->report = *report;
+    report_discard_absurd(&guest->report, maximum);
+    guest->report_us = seen->heard_us = monotonic_us();
+    seen->has_agent = true;
+    signals_from_report(&guest->report, maximum, guest->owner.size_bytes, guest->report_us,
+                        &seen->signals);
+    if (report->has_balloon == TRISTATE_NO)
+        owner_emptied(&guest->owner, maximum);
+
+    bool urgent = pressure && known(visit_target(guest));
+    if (urgent || first)
+        guest->context->changed(urgent, guest->context->data);
+}
+
+static void on_malformed(void *data)
+{
+    struct guest *guest = data;
+    guest->bad_messages++;
+}
+
+static void follow_channel(struct guest *guest)
+{
+    static const struct link_handler handler = {on_report, on_malformed};
+    const char *path = guest->facts.channel_path;
+
+    if (guest->link && strcmp(link_path(guest->link), path) != 0) {
+        link_free(guest->link);
+        guest->link = NULL;
+        forget_agent(guest);
+    }
+    if (!guest->link && *path)
+        guest->link = link_new(guest->context->loop, path, &handler, guest);
+}
+
+void guest_take_facts(struct guest *guest, const struct call *call)
+{
+    /* Memory that is plugged in or out moves the size by as much, and that is no one's balloon. */
+    if (guest->inspected && call->facts.maximum_bytes != guest->facts.maximum_bytes) {
+        guest_signals_clear(&guest->policy.seen.signals);
+        guest->tasks |= TASK_STATS;
+    }
+    guest->facts = call->facts;
+    guest->stored_bytes = call->stored_bytes;
+    guest->policy.seen.paused = call->paused;
+    guest->arriving = call->arriving;
+    guest->inspected = true;
+    guest->inspected_us = monotonic_us();
+    follow_channel(guest);
+    guest->context->changed(false, guest->context->data);
+}
+
+static void follow_size(struct guest *guest, uint64_t size_bytes, uint64_t now_us)
+{
+    struct balloon_owner *owner = &guest->owner;
+    struct balloon_record record;
+    bool held = known(owner->target_bytes);
+
+    if (!known(owner->size_bytes)) {
+        bool recorded = ledger_get(guest->context->ledger, guest->uuid, &record) &&
+                        record.operator_bytes <= guest->facts.maximum_bytes;
+        owner_init(owner, size_bytes, guest->stored_bytes, recorded ? &record : NULL, now_us);
+        return;
+    }
+    owner_saw(owner, size_bytes, now_us);
+    if (!held || known(owner->target_bytes))
+        return;
+
+    /*
+     * The balloon has been taken from ebb. If it is empty, either an operator asked for that, or
+     * the driver was unloaded and would go back to ebb's target when it is loaded again.
+     */
+    bool empty = size_bytes == guest->facts.maximum_bytes && !guest->context->dry_run;
+    guest->queued_bytes = empty ? size_bytes : UNKNOWN;
+}
+
+static void follow_process(struct guest *guest, pid_t pid)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    if (pid == guest->pid)
+        return;
+    if (guest->process_fd >= 0)
+        close(guest->process_fd);
+    guest->process_fd = pid ? process_open(pid) : -1;
+    guest->pid = guest->process_fd >= 0 ? pid : 0;
+
+    uint64_t age_us = guest->pid ? process_age_us(pid) : UNKNOWN;
+    if (known(age_us) && !known(seen->booted_us))
+        seen->booted_us = sub_u64(monotonic_us(), age_us);
+}
+
+/* The guest renews its statistics once a period, and they fit the size only if that stood still. */
+static void follow_guest_stats(struct guest *guest, uint64_t now_us)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    const struct balloon_stats *stats = &guest->stats;
+    const struct balloon_stats *earlier = &guest->guest_stats;
+
+    if (!known(stats->updated_s) || stats->updated_s == 0 || stats->updated_s == earlier->updated_s)
+        return;
+    if (known(earlier->updated_s) && guest->facts.terms.mode == MODE_MANAGED &&
+        since_us(now_us, guest->report_us) > AGENT_GONE_US) {
+        seen->has_agent = false;
+        seen->heard_us = now_us;
+        if (stats->size_bytes == earlier->size_bytes)
+            signals_from_stats(stats, earlier, now_us, &seen->signals);
+    }
+    guest->guest_stats = *stats;
+}
+
+void guest_take_stats(struct guest *guest, const struct call *call)
+{
+    uint64_t now_us = monotonic_us();
+    uint64_t maximum = guest->facts.maximum_bytes;
+    bool first = !known(guest->stats_us);
+
+    guest->stats = call->stats;
+    guest->stats.size_bytes = min_u64(known_or(call->stats.size_bytes, maximum), maximum);
+    guest->stats_us = now_us;
+    if (known(call->stats.size_bytes) || !guest->facts.has_balloon)
+        follow_size(guest, guest->stats.size_bytes, now_us);
+    follow_process(guest, call->pid);
+    follow_guest_stats(guest, now_us);
+    if (first)
+        guest->context->changed(false, guest->context->data);
+}
+
+void guest_add_pid(struct guest *guest, pid_t pid)
+{
+    for (size_t i = 0; i < CALL_PIDS; i++) {
+        if (guest->pids[i] == pid || guest->pids[i] == 0) {
+            guest->pids[i] = pid;
+            return;
+        }
+    }
+}
+
+void guest_take_event(struct guest *guest, enum event_kind kind)
+{
+    switch (kind) {
+    case EVENT_REBOOTED:
+        guest->policy.seen.booted_us = monotonic_us();
+        forget_agent(guest);
+        owner_emptied(&guest->owner, guest->facts.maximum_bytes);
+        guest->context->changed(true, guest->context->data);
+        visit_request(guest, TASK_INSPECT | TASK_STATS);
+        break;
+    case EVENT_BALLOON:
+        visit_request(guest, TASK_STATS);
+        break;
+    case EVENT_MIGRATING:
+        guest->in_job = true;
+        guest->context->changed(false, guest->context->data);
+        break;
+    default:
+        visit_request(guest, TASK_INSPECT | (guest->in_job ? TASK_JOB : 0));
+    }
+}

@@ -1,0 +1,107 @@
+/* One running domain: what is known of it, and the ways in which ebbd reaches it. */
+#pragma once
+
+#include "host/guest/link.h"
+#include "host/history.h"
+#include "host/ledger.h"
+#include "host/virt/call.h"
+#include "host/virt/hypervisor.h"
+
+/* What all guests share. */
+struct guest_context {
+    struct loop *loop;
+    struct hypervisor *hypervisor;
+    struct ledger *ledger;
+    void (*changed)(bool urgent, void *data); /* a new decision is due */
+    void *data;
+    bool dry_run;
+    bool swap_in_use;
+    uint64_t libvirt_errors;
+};
+
+/* How often a guest is looked at. It depends on how many there are. */
+struct cadence {
+    uint64_t report_us;
+    uint64_t resident_us;
+    uint64_t stats_us;
+    uint64_t patience_us; /* the longest that report_us may have been a moment ago */
+};
+
+struct visit;
+
+struct guest {
+    struct policy_guest policy;
+    struct guest_context *context;
+    char uuid[UUID_TEXT_SIZE];
+    unsigned id;
+    char *name;
+
+    /* From libvirt. Until inspected is set, the guest takes no part in decisions. */
+    bool inspected;
+    bool arriving;
+    bool in_job;
+    struct domain_facts facts;
+    uint64_t stored_bytes;
+    struct balloon_stats stats;
+    struct balloon_stats guest_stats; /* the last sample that the guest itself had renewed */
+    uint64_t stats_us;
+    uint64_t inspected_us;
+
+    /* The one call at a time that it may have with libvirt. */
+    struct visit *visit;
+    unsigned tasks;
+    uint64_t queued_bytes; /* the next balloon target, or UNKNOWN */
+    uint64_t retry_us;
+    bool slow;    /* its last call took as long as a hang, and failed */
+    bool failing; /* which has been logged */
+    struct balloon_owner owner;
+
+    pid_t pids[CALL_PIDS];
+    pid_t pid;
+    int process_fd;
+    uint64_t resident_bytes;
+    uint64_t swap_read_us;
+
+    struct link *link;
+    struct report report;
+    uint64_t report_us;
+
+    struct history history;
+    uint64_t counted_bytes; /* the mark from which a fall in host memory is measured */
+    uint64_t returned_bytes;
+    uint64_t balloon_calls;
+    uint64_t bad_messages;
+};
+
+struct guest *guest_new(struct guest_context *context, const struct listed_domain *domain);
+void guest_free(struct guest *guest);
+
+void guest_take_event(struct guest *guest, enum event_kind kind);
+void guest_add_pid(struct guest *guest, pid_t pid);
+
+/* Brings policy.seen up to date, and starts the measurements that are due. */
+void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t now_us);
+
+/* A new guest gets a moment to be measured and heard, before it is charged in full for neither. */
+bool guest_is_ready(const struct guest *guest, uint64_t now_us);
+
+/* Until then it has no state to show. */
+static inline bool guest_is_decided(const struct guest *guest)
+{
+    return guest->history.count > 0;
+}
+
+static inline struct guest *guest_of(struct policy_guest *policy)
+{
+    return (struct guest *)((char *)policy - offsetof(struct guest, policy));
+}
+
+/* Carries out policy.plan. */
+void guest_act(struct guest *guest);
+
+/* Ends the lease and lets go of the balloon. Returns true when there is nothing to wait for. */
+bool guest_release(struct guest *guest);
+
+/* For visit.c. */
+void guest_take_facts(struct guest *guest, const struct call *call);
+void guest_take_stats(struct guest *guest, const struct call *call);

@@ -1,0 +1,165 @@
+/* A guest's part of the snapshot. */
+#include <unistd.h>
+
+#include "host/guest/visit.h"
+
+#define INSPECT_US (120 * SEC) /* in case an event was missed */
+#define SWAP_READ_US (5 * SEC)
+#define SETTLE_IN_US (700 * MSEC)
+#define FLICKER_BYTES (2 * MIB)
+
+/* Timers fire a little early or late, and a measurement must not slip by a whole tick for that. */
+static bool is_due(uint64_t now_us, uint64_t last_us, uint64_t interval_us)
+{
+    return since_us(now_us, last_us) >= interval_us - interval_us / 4;
+}
+
+static bool read_process(struct guest *guest, uint64_t now_us)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    uint64_t last = known_or(guest->resident_bytes, 0);
+    uint64_t resident = process_resident_bytes(guest->process_fd);
+
+    if (!known(resident)) {
+        close(guest->process_fd);
+        guest->process_fd = -1;
+        guest->pid = 0;
+        return false;
+    }
+    /* Swap costs more to read, and it changes only against the resident set. */
+    bool moved = max_u64(resident, last) - min_u64(resident, last) > FLICKER_BYTES;
+    if (!guest->context->swap_in_use) {
+        seen->swapped_bytes = 0;
+    } else if (moved || is_due(now_us, guest->swap_read_us, SWAP_READ_US)) {
+        seen->swapped_bytes = process_swapped_bytes(guest->pid);
+        guest->swap_read_us = now_us;
+    }
+    guest->resident_bytes = resident;
+    seen->measured_us = now_us;
+    return true;
+}
+
+static void count_returned(struct guest *guest, uint64_t host_bytes)
+{
+    if (!known(guest->counted_bytes) || host_bytes > guest->counted_bytes) {
+        guest->counted_bytes = host_bytes;
+    } else if (guest->counted_bytes - host_bytes >= FLICKER_BYTES) {
+        guest->returned_bytes += guest->counted_bytes - host_bytes;
+        guest->counted_bytes = host_bytes;
+    }
+}
+
+static void measure(struct guest *guest, const struct cadence *cadence, uint64_t now_us)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+
+    if (guest->pid && !is_due(now_us, seen->measured_us, cadence->resident_us))
+        return;
+    if (!guest->pid || !read_process(guest, now_us)) {
+        if (!known(guest->stats.resident_bytes) ||
+            (known(seen->measured_us) && guest->stats_us <= seen->measured_us))
+            return;
+        guest->resident_bytes = guest->stats.resident_bytes;
+        seen->swapped_bytes = UNKNOWN;
+        seen->measured_us = guest->stats_us;
+    }
+    /* Huge pages are not in the resident set. */
+    seen->host_bytes = guest->resident_bytes + known_or(seen->swapped_bytes, 0) +
+                       (guest->facts.huge_pages ? guest->facts.maximum_bytes : 0);
+    count_returned(guest, seen->host_bytes);
+}
+
+static bool relies_on_stats(const struct guest *guest)
+{
+    return guest->facts.terms.mode == MODE_MANAGED && guest->facts.has_balloon &&
+           (!guest->policy.seen.has_agent || guest->policy.plan.state == STATE_SILENT);
+}
+
+static uint64_t stats_interval(const struct guest *guest, const struct cadence *cadence)
+{
+    const struct guest_snapshot *seen = &guest->policy.seen;
+    bool moving = known(seen->target_bytes) && seen->target_bytes != seen->size_bytes;
+
+    if (moving || guest->owner.foreign)
+        return seen->paused ? cadence->report_us : cadence->resident_us;
+    if (!guest->pid)
+        return max_u64(cadence->report_us / 2, cadence->resident_us);
+    if (relies_on_stats(guest) || known(seen->target_bytes) ||
+        guest->policy.plan.state == STATE_SILENT)
+        return cadence->report_us;
+    return cadence->stats_us;
+}
+
+static void ask_libvirt(struct guest *guest, const struct cadence *cadence, uint64_t now_us)
+{
+    unsigned tasks = 0;
+    bool busy = guest->in_job || guest->arriving;
+
+    if (!guest->visit && is_due(now_us, guest->stats_us, stats_interval(guest, cadence)))
+        tasks |= TASK_STATS;
+    if (!guest->visit && is_due(now_us, guest->inspected_us, busy ? SEC : INSPECT_US))
+        tasks |= TASK_INSPECT | (busy ? TASK_JOB : 0);
+    if (tasks && relies_on_stats(guest) && guest->facts.stats_period_us == 0 &&
+        !guest->context->dry_run && !busy)
+        tasks |= TASK_PERIOD;
+    visit_request(guest, tasks);
+}
+
+static void copy_facts(struct guest *guest)
+{
+    const struct domain_facts *facts = &guest->facts;
+    struct guest_snapshot *seen = &guest->policy.seen;
+
+    seen->maximum_bytes = facts->maximum_bytes;
+    seen->terms = facts->terms;
+    seen->bad_terms = facts->terms_error.text[0] != '\0';
+    seen->pinned = facts_pinned_by(facts) != NULL;
+    seen->has_channel = facts->has_channel;
+    seen->has_balloon = facts->has_balloon && guest->report.has_balloon != TRISTATE_NO;
+    seen->has_reporting =
+        facts->free_page_reporting && guest->report.free_page_reporting != TRISTATE_NO;
+}
+
+void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t now_us)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    bool was_frozen = seen->hung || seen->migrating || guest->policy.plan.state == STATE_PAUSED;
+
+    copy_facts(guest);
+    seen->migrating = guest->in_job || guest->arriving;
+    seen->hung = visit_hangs(guest, now_us);
+    seen->detached = !hypervisor_connected(guest->context->hypervisor);
+    if (seen->hung || seen->migrating)
+        guest->queued_bytes = UNKNOWN;
+
+    /* A guest that could not run is not late, and its balloon has not come to rest. */
+    if (was_frozen || seen->detached)
+        guest->owner.changed_us = now_us;
+    if (was_frozen && known(seen->heard_us))
+        seen->heard_us = now_us;
+    if (known(guest->owner.size_bytes) &&
+        (known(guest->owner.target_bytes) || guest->owner.foreign)) {
+        owner_settle(&guest->owner, guest->stats_us);
+        visit_record_owner(guest);
+    }
+    seen->size_bytes = guest->owner.size_bytes;
+    seen->operator_bytes = guest->owner.operator_bytes;
+    seen->operator_busy = guest->owner.foreign;
+    seen->target_bytes = visit_target(guest);
+    seen->interval_us = cadence->patience_us;
+    if (!seen->has_agent)
+        seen->interval_us += max_u64(guest->facts.stats_period_us, STATS_PERIOD_S * SEC);
+
+    measure(guest, cadence, now_us);
+    ask_libvirt(guest, cadence, now_us);
+    if (guest->link)
+        link_set_interval(guest->link, cadence->report_us);
+}
+
+bool guest_is_ready(const struct guest *guest, uint64_t now_us)
+{
+    const struct guest_snapshot *seen = &guest->policy.seen;
+    bool heard = seen->has_agent || !guest->link;
+    return (known(seen->host_bytes) && heard) || guest_is_decided(guest) ||
+           since_us(now_us, seen->found_us) >= SETTLE_IN_US;
+}

@@ -1,0 +1,180 @@
+#include "host/guest/visit.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/log.h"
+
+#define HANG_US (2 * SEC)
+#define RETRY_US SEC
+
+struct visit {
+    struct guest *guest; /* NULL once it has gone */
+    unsigned generation;
+    _Atomic uint64_t began_us;
+    struct call call;
+};
+
+void visit_record_owner(const struct guest *guest)
+{
+    struct balloon_record record;
+    bool held = owner_record(&guest->owner, &record);
+    if (!guest->context->dry_run)
+        ledger_set(guest->context->ledger, guest->uuid, held ? &record : NULL);
+}
+
+/*
+ * A call that fails may have reached QEMU all the same. So a failed inflation counts as made, and
+ * is undone if it stays stuck, while a failed deflation is asked for again.
+ */
+static void take_resize(struct guest *guest, const struct call *call)
+{
+    bool made = call->done & TASK_RESIZE;
+    bool tried = (call->done & TASK_JOB) && !call->migrating;
+
+    guest->balloon_calls += made;
+    if (made || (tried && call->target_bytes < guest->owner.size_bytes))
+        owner_asked(&guest->owner, call->target_bytes, monotonic_us());
+}
+
+static void take_failure(struct guest *guest, const struct visit *visit)
+{
+    const struct call *call = &visit->call;
+    bool failed = call->error.text[0] != '\0' || call->gone;
+    uint64_t now_us = monotonic_us();
+
+    guest->slow = failed && now_us - visit->began_us >= HANG_US;
+    if (!failed) {
+        guest->failing = false;
+        return;
+    }
+    guest->retry_us = now_us + RETRY_US;
+    guest->tasks |= call->tasks & ~call->done & (TASK_INSPECT | TASK_JOB);
+    if (call->gone) {
+        hypervisor_list(guest->context->hypervisor, true);
+        return;
+    }
+    guest->context->libvirt_errors++;
+    /* A guest that is shutting down fails one call, which is not worth a line. */
+    if (guest->failing)
+        log_debug("%s: %s", guest->name, call->error.text);
+    else if (call->tasks & (TASK_RESIZE | TASK_PERIOD))
+        log_warn("%s: %s", guest->name, call->error.text);
+    guest->failing = true;
+}
+
+static void take_results(struct guest *guest, const struct visit *visit)
+{
+    const struct call *call = &visit->call;
+
+    take_failure(guest, visit);
+    if (call->done & TASK_JOB)
+        guest->in_job = call->migrating;
+    if (call->tasks & TASK_RESIZE)
+        take_resize(guest, call);
+    if (call->done & TASK_INSPECT)
+        guest_take_facts(guest, call);
+    if (call->done & TASK_PERIOD)
+        guest->facts.stats_period_us = STATS_PERIOD_S * SEC;
+    if (call->done & TASK_STATS)
+        guest_take_stats(guest, call);
+    if (known(guest->owner.size_bytes))
+        visit_record_owner(guest);
+}
+
+static void run(void *job)
+{
+    struct visit *visit = job;
+    visit->began_us = monotonic_us();
+    call_run(&visit->call);
+}
+
+static void finish(void *job)
+{
+    struct visit *visit = job;
+    struct guest *guest = visit->guest;
+
+    if (guest) {
+        guest->visit = NULL;
+        take_results(guest, visit);
+        visit_request(guest, 0);
+    }
+    free(visit);
+}
+
+static void fill_in(struct call *call, const struct guest *guest)
+{
+    memcpy(call->uuid, guest->uuid, sizeof(call->uuid));
+    memcpy(call->pids, guest->pids, sizeof(call->pids));
+    call->id = guest->id;
+    call->target_bytes = guest->queued_bytes;
+    call->stored_bytes = guest->stored_bytes;
+    /* The first look must not wait for QEMU, or a hung guest would go uncounted. */
+    call->tasks = guest->inspected ? guest->tasks : TASK_INSPECT;
+    if (known(guest->queued_bytes))
+        call->tasks |= TASK_RESIZE;
+}
+
+void visit_request(struct guest *guest, unsigned tasks)
+{
+    struct hypervisor *hypervisor = guest->context->hypervisor;
+
+    guest->tasks |= tasks;
+    if (guest->visit || (!guest->tasks && !known(guest->queued_bytes)) ||
+        monotonic_us() < guest->retry_us || !hypervisor_connected(hypervisor))
+        return;
+
+    struct visit *visit = calloc(1, sizeof(*visit));
+    if (!visit)
+        return;
+    visit->guest = guest;
+    visit->generation = hypervisor_generation(hypervisor);
+    visit->began_us = UNKNOWN;
+    fill_in(&visit->call, guest);
+    if (hypervisor_submit(hypervisor, &visit->call.connection, run, finish, visit) < 0) {
+        free(visit);
+        return;
+    }
+    guest->visit = visit;
+    guest->tasks &= ~visit->call.tasks;
+    guest->queued_bytes = UNKNOWN;
+}
+
+void visit_resize(struct guest *guest, uint64_t target_bytes)
+{
+    guest->queued_bytes = target_bytes;
+    visit_request(guest, 0);
+}
+
+void visit_abandon(struct guest *guest)
+{
+    if (guest->visit)
+        guest->visit->guest = NULL;
+    guest->visit = NULL;
+}
+
+static bool is_overdue(const struct visit *visit, uint64_t now_us)
+{
+    return visit && sub_u64(now_us, visit->began_us) >= HANG_US;
+}
+
+bool visit_hangs(const struct guest *guest, uint64_t now_us)
+{
+    return guest->slow || is_overdue(guest->visit, now_us);
+}
+
+bool visit_blocks_connection(const struct guest *guest, uint64_t now_us)
+{
+    return is_overdue(guest->visit, now_us) &&
+           guest->visit->generation == hypervisor_generation(guest->context->hypervisor);
+}
+
+uint64_t visit_target(const struct guest *guest)
+{
+    if (known(guest->queued_bytes))
+        return guest->queued_bytes;
+    if (guest->visit && (guest->visit->call.tasks & TASK_RESIZE))
+        return guest->visit->call.target_bytes;
+    return guest->owner.target_bytes;
+}

@@ -1,0 +1,19 @@
+/* A guest's calls to libvirt: one at a time, off the loop, and noticed when they hang. */
+#pragma once
+
+#include "host/guest/guest.h"
+
+void visit_request(struct guest *guest, unsigned tasks);
+void visit_resize(struct guest *guest, uint64_t target_bytes); /* replaces a queued target */
+
+/* The guest is going. A call that still runs ends by itself. */
+void visit_abandon(struct guest *guest);
+
+bool visit_hangs(const struct guest *guest, uint64_t now_us);
+bool visit_blocks_connection(const struct guest *guest, uint64_t now_us);
+
+/* The last target that was asked for, even if libvirt does not have it yet, or UNKNOWN. */
+uint64_t visit_target(const struct guest *guest);
+
+/* Writes down who holds the balloon, if that has changed. */
+void visit_record_owner(const struct guest *guest);

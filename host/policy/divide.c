@@ -1,0 +1,261 @@
+/* Divides the pool: one cold age for all, then rounds of claims, each met by shares. */
+#include "host/policy/stages.h"
+
+/* Slack below the watermark is worth only memory that has been idle at least this long. */
+#define WATERMARK_AGE_US (60 * SEC)
+
+/* A shortened cold age grows back by one rung in this time. */
+#define RELAX_US (2 * SEC)
+
+/* Halvings that bring a petabyte for one share down to a byte for a million shares. */
+#define BISECTIONS 70
+
+typedef uint64_t (*claim_fn)(const struct policy_guest *guest);
+
+/* What is left for the guests that share, once the others are charged with what they grow to. */
+static uint64_t budget_bytes(const struct round *round)
+{
+    uint64_t charged = 0;
+    for (size_t i = 0; i < round->count; i++)
+        if (!round->guests[i]->demand.sharing)
+            charged += held_bytes(round->guests[i]);
+    return sub_u64(round->limit_bytes, charged);
+}
+
+static uint64_t demand_at(const struct round *round, uint64_t tight_age_us)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i < round->count; i++) {
+        struct policy_guest *guest = round->guests[i];
+        if (guest->demand.sharing)
+            estimate_demand(guest, estimate_age(guest, tight_age_us));
+        else
+            sum += growth_within(guest, LOOKAHEAD_US);
+        sum += guest->demand.want_bytes;
+    }
+    return sum;
+}
+
+/* The longest age at which the demand fits; failing that, the longest that frees all there is. */
+static uint64_t age_that_fits(const struct round *round)
+{
+    uint64_t best_age = UNKNOWN;
+    uint64_t best_demand = demand_at(round, UNKNOWN);
+
+    for (size_t rung = IDLE_AGE_COUNT; rung-- > 0;) {
+        uint64_t age = max_u64(idle_ages_us[rung], round->config->min_cold_age_us);
+        uint64_t slack = age >= WATERMARK_AGE_US ? round->slack_bytes : 0;
+        if (best_demand + slack <= round->limit_bytes)
+            break;
+        uint64_t demand = demand_at(round, age);
+        if (demand + tolerance(0) < best_demand) {
+            best_age = age;
+            best_demand = demand;
+        }
+    }
+    return best_age;
+}
+
+static uint64_t next_rung(const struct round *round, uint64_t age_us)
+{
+    for (size_t rung = 0; rung < IDLE_AGE_COUNT; rung++)
+        if (idle_ages_us[rung] > age_us && idle_ages_us[rung] < round->config->cold_age_us)
+            return idle_ages_us[rung];
+    return UNKNOWN;
+}
+
+static void choose_age(const struct round *round)
+{
+    struct pool_plan *pool = round->pool;
+    uint64_t age = age_that_fits(round);
+
+    if (age <= pool->tight_age_us) {
+        pool->tight_age_us = age;
+        pool->tightened_us = round->now_us;
+    } else if (since_us(round->now_us, pool->tightened_us) >= RELAX_US) {
+        pool->tight_age_us = min_u64(next_rung(round, pool->tight_age_us), age);
+        pool->tightened_us = round->now_us;
+    }
+    demand_at(round, pool->tight_age_us);
+}
+
+/* What a guest gets on top of what it has, when each share above the base is worth this much. */
+static uint64_t portion(const struct guest_demand *demand, double bytes_per_share)
+{
+    double due = bytes_per_share * (double)demand->shares;
+    uint64_t above_base = demand->given_bytes - demand->base_bytes;
+    if (due >= (double)(int64_t)(above_base + demand->claim_bytes))
+        return demand->claim_bytes;
+    return sub_u64((uint64_t)(int64_t)due, above_base);
+}
+
+static uint64_t portions(const struct round *round, double bytes_per_share)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i < round->count; i++)
+        if (round->guests[i]->demand.claim_bytes)
+            sum += portion(&round->guests[i]->demand, bytes_per_share);
+    return sum;
+}
+
+/* The worth of a share at which the claims just fit, to within a page for each guest. */
+static double fair_level(const struct round *round, double high, uint64_t budget)
+{
+    double low = 0;
+    for (int i = 0; i < BISECTIONS; i++) {
+        double middle = (low + high) / 2;
+        uint64_t sum = portions(round, middle);
+        if (sum > budget) {
+            high = middle;
+            continue;
+        }
+        low = middle;
+        if (budget - sum <= 4 * KIB * round->count)
+            break;
+    }
+    return low;
+}
+
+/* Raises each guest towards its claim, out of *left. Returns whether all claims were met. */
+static bool meet_claims(const struct round *round, claim_fn claim, uint64_t *left)
+{
+    uint64_t sum = 0;
+    double level = 0;
+    for (size_t i = 0; i < round->count; i++) {
+        struct guest_demand *demand = &round->guests[i]->demand;
+        uint64_t goal = demand->sharing ? min_u64(claim(round->guests[i]), demand->cap_bytes) : 0;
+        demand->claim_bytes = sub_u64(goal, demand->given_bytes);
+        sum += demand->claim_bytes;
+        if (demand->claim_bytes && (double)goal > level * (double)demand->shares)
+            level = (double)goal / (double)demand->shares;
+    }
+
+    bool met = sum <= *left;
+    if (!met)
+        level = *left ? fair_level(round, level, *left) : 0;
+    for (size_t i = 0; i < round->count && (met || *left); i++) {
+        struct guest_demand *demand = &round->guests[i]->demand;
+        if (demand->claim_bytes)
+            demand->given_bytes += met ? demand->claim_bytes : portion(demand, level);
+    }
+    *left = met ? *left - sum : 0;
+    return met;
+}
+
+static uint64_t claim_need(const struct policy_guest *guest)
+{
+    return guest->demand.need_bytes;
+}
+
+static uint64_t claim_growth(const struct policy_guest *guest)
+{
+    return guest->demand.want_bytes;
+}
+
+static uint64_t claim_relief(const struct policy_guest *guest)
+{
+    bool suffers = guest->demand.hungry || guest->demand.distressed;
+    return is_squeezed(guest) && suffers ? guest->demand.cap_bytes : 0;
+}
+
+static uint64_t claim_what_it_holds(const struct policy_guest *guest)
+{
+    return guest->estimate.stream_capped ? 0 : held_bytes(guest);
+}
+
+static uint64_t claim_release(const struct policy_guest *guest)
+{
+    bool held = guest->plan.step == STEP_HELD && !guest->estimate.stream_capped;
+    return held ? guest->demand.cap_bytes : 0;
+}
+
+/* A stream fills any room, and gains nothing from it. So it gets all that it can fill, or none. */
+static void uncap_streams(const struct round *round, uint64_t *left)
+{
+    for (size_t i = 0; i < round->count; i++) {
+        struct policy_guest *guest = round->guests[i];
+        uint64_t rest = sub_u64(guest->demand.cap_bytes, guest->demand.given_bytes);
+        if (!guest->demand.sharing || !guest->estimate.stream_capped ||
+            rest + round->slack_bytes / 2 > *left)
+            continue;
+        guest->estimate.stream_capped = false;
+        guest->demand.given_bytes += rest;
+        *left -= rest;
+    }
+}
+
+static void give_grants(struct round *round)
+{
+    uint64_t left = budget_bytes(round);
+    for (size_t i = 0; i < round->count; i++) {
+        struct policy_guest *guest = round->guests[i];
+        struct guest_demand *demand = &guest->demand;
+        if (!demand->sharing)
+            continue;
+        demand->given_bytes = demand->base_bytes;
+        left = sub_u64(left, demand->base_bytes);
+        guest->estimate.stream_capped = demand->streaming && !demand->distressed &&
+                                        (guest->estimate.stream_capped || round->above_watermark);
+    }
+
+    round->contended = !meet_claims(round, claim_need, &left);
+    meet_claims(round, claim_growth, &left);
+    meet_claims(round, claim_relief, &left);
+    left = sub_u64(left, round->slack_bytes);
+    meet_claims(round, claim_what_it_holds, &left);
+    uncap_streams(round, &left);
+    meet_claims(round, claim_release, &left);
+
+    for (size_t i = 0; i < round->count; i++) {
+        struct policy_guest *guest = round->guests[i];
+        uint64_t floor = guest->demand.floor_size_bytes + guest->estimate.overhead_bytes;
+        if (guest->demand.sharing)
+            guest->plan.grant_bytes = max_u64(guest->demand.given_bytes, floor);
+        else if (!guest->demand.leased)
+            guest->plan.grant_bytes = held_bytes(guest);
+    }
+}
+
+static void note_who_is_over(const struct round *round)
+{
+    for (size_t i = 0; i < round->count; i++) {
+        struct policy_guest *guest = round->guests[i];
+        if (!is_over_grant(guest))
+            guest->squeeze.over_us = UNKNOWN;
+        else if (!known(guest->squeeze.over_us))
+            guest->squeeze.over_us = round->now_us;
+    }
+}
+
+/* A guest that only a lease can shrink, and that stays above its grant, keeps its lease. */
+static bool charge_the_unmoved(const struct round *round)
+{
+    bool any = false;
+    for (size_t i = 0; i < round->count; i++) {
+        struct policy_guest *guest = round->guests[i];
+        uint64_t since = guest->squeeze.over_us;
+        uint64_t patience = guest->plan.state == STATE_BOOTING ? round->config->boot_grace_us
+                                                               : REPORTING_PATIENCE_US / 2;
+        if (guest->demand.ballooned || !known(since) || round->now_us - since < patience)
+            continue;
+        guest->demand.sharing = false;
+        guest->demand.want_bytes = held_bytes(guest);
+        any = true;
+    }
+    return any;
+}
+
+void divide_pool(struct round *round)
+{
+    struct pool_plan before = *round->pool;
+
+    choose_age(round);
+    give_grants(round);
+    note_who_is_over(round);
+    if (!charge_the_unmoved(round))
+        return;
+
+    *round->pool = before;
+    choose_age(round);
+    give_grants(round);
+}

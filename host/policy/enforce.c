@@ -1,0 +1,315 @@
+/* The later steps of enforcement: a balloon pulse, and then a held balloon. */
+#include "host/policy/stages.h"
+
+#define LEASE_HEAD_START_US (400 * MSEC) /* before a balloon goes past the guest's free memory */
+#define PULSE_GAP_US (30 * SEC)          /* between pulses that nothing urges */
+#define PULSE_LINGER_US (1500 * MSEC)    /* at the bottom, for the agent to free more */
+#define STALLING_STEP_GAP_US (400 * MSEC)
+#define RELAPSE_US (30 * SEC) /* squeezed again within this time, a guest was let go too early */
+#define CALM_LEAST_US SEC
+#define CALM_MOST_US (300 * SEC)
+
+static uint64_t asked_size(const struct policy_guest *guest)
+{
+    return known_or(guest->seen.target_bytes, guest->seen.size_bytes);
+}
+
+/* Where the balloon rests. Only a ceiling keeps it inflated, and only as far as is safe. */
+static uint64_t resting_size(const struct policy_guest *guest)
+{
+    const struct guest_demand *demand = &guest->demand;
+    uint64_t safe = min_u64(demand->safe_size_bytes, asked_size(guest));
+    return min_u64(max_u64(demand->ceiling_size_bytes, safe), guest->seen.operator_bytes);
+}
+
+/* The size at which the balloon has taken the guest's free memory, and nothing else. */
+static uint64_t gentle_size(const struct policy_guest *guest)
+{
+    const struct guest_demand *demand = &guest->demand;
+    return max_u64(demand->occupied_size_bytes + demand->margin_bytes, demand->safe_size_bytes);
+}
+
+static uint64_t forced_size(const struct policy_guest *guest)
+{
+    return max_u64(granted_size(guest), guest->demand.safe_size_bytes);
+}
+
+/* What a pulse over free memory would return. */
+static uint64_t pulse_yield(const struct policy_guest *guest)
+{
+    return sub_u64(held_bytes(guest), gentle_size(guest) + guest->estimate.overhead_bytes);
+}
+
+/* A stalling guest gives way only to another that stalls below its share, or to the pool's limit.
+ */
+static bool must_force(const struct round *round, const struct policy_guest *guest)
+{
+    uint64_t over = guest->squeeze.over_us;
+    uint64_t head_start = guest->demand.leased ? LEASE_HEAD_START_US : 0;
+    return (round->breached || round->starved) && known(over) && is_over_grant(guest) &&
+           round->now_us - over >= head_start &&
+           forced_size(guest) + tolerance(0) < min_u64(asked_size(guest), guest->seen.size_bytes);
+}
+
+static bool should_pulse(const struct round *round, const struct policy_guest *guest)
+{
+    const struct guest_squeeze *squeeze = &guest->squeeze;
+    uint64_t least = guest->demand.margin_bytes / 2;
+    uint64_t rest = since_us(round->now_us, squeeze->released_us);
+    bool over = known(squeeze->over_us) && is_over_grant(guest);
+
+    if (guest->demand.distressed || guest->demand.hungry)
+        return false;
+    if (over && round->urgent)
+        return rest >= SEC && pulse_yield(guest) >= least;
+    if (rest < PULSE_GAP_US || is_pressing(guest))
+        return false;
+    if (!guest->seen.has_reporting)
+        return pulse_yield(guest) >= max_u64(least, guest->seen.maximum_bytes / 16);
+    return over && round->now_us - squeeze->over_us >= REPORTING_PATIENCE_US &&
+           pulse_yield(guest) >= least;
+}
+
+/*
+ * Free memory goes in large steps. Past it, each step is small, waits for a report on the last,
+ * and stays clear of dirty pages until the agent has had them written.
+ */
+static uint64_t next_step(const struct round *round, const struct policy_guest *guest)
+{
+    const struct guest_snapshot *seen = &guest->seen;
+    uint64_t step = max_u64(32 * MIB, seen->size_bytes / 16);
+    uint64_t stride = max_u64(256 * MIB, seen->size_bytes / 8);
+    uint64_t stepped = guest->squeeze.stepped_us;
+    uint64_t over_free = max_u64(gentle_size(guest), sub_u64(seen->size_bytes, stride));
+    uint64_t over_clean = known_or(seen->signals.pinned_bytes, 0) + guest->demand.margin_bytes +
+                          known_or(seen->signals.dirty_bytes, 0);
+
+    if (known(stepped) && seen->signals.at_us <= stepped)
+        return over_free;
+    if (guest->demand.distressed && since_us(round->now_us, stepped) < STALLING_STEP_GAP_US)
+        return over_free;
+    return min_u64(over_free, max_u64(sub_u64(seen->size_bytes, step), over_clean));
+}
+
+static void inflate_towards(const struct round *round, struct policy_guest *guest, uint64_t goal)
+{
+    uint64_t asked = asked_size(guest);
+    uint64_t next = max_u64(goal, next_step(round, guest));
+    uint64_t least = next == guest->demand.ceiling_size_bytes ? 0 : tolerance(next);
+
+    if (next + least >= asked)
+        return;
+    guest->plan.target_bytes = next;
+    guest->squeeze.stepped_us = round->now_us;
+}
+
+static void deflate_to(struct policy_guest *guest, uint64_t size)
+{
+    if (known(guest->seen.target_bytes) && size > guest->seen.target_bytes)
+        guest->plan.target_bytes = size;
+}
+
+static void begin_squeeze(const struct round *round, struct policy_guest *guest)
+{
+    struct guest_squeeze *squeeze = &guest->squeeze;
+
+    squeeze->repeated = since_us(round->now_us, squeeze->released_us) < RELAPSE_US;
+    squeeze->calm_us = squeeze->repeated
+                           ? clamp_u64(4 * squeeze->calm_us, CALM_LEAST_US, CALM_MOST_US)
+                           : CALM_LEAST_US;
+    squeeze->began_us = round->now_us;
+    squeeze->peak_host_bytes = held_bytes(guest);
+    squeeze->forced = false;
+    guest->plan.step = STEP_PULSE;
+}
+
+static void end_squeeze(const struct round *round, struct policy_guest *guest, enum reason reason)
+{
+    if (is_squeezed(guest))
+        guest->squeeze.released_us = round->now_us;
+    guest->plan.step = STEP_NONE;
+    guest->plan.reason = reason;
+}
+
+static enum reason reason_for_lease(const struct policy_guest *guest)
+{
+    const struct guest_plan *plan = &guest->plan;
+    if (guest->estimate.stream_capped)
+        return REASON_STREAM;
+    if (plan->grant_bytes < guest->demand.want_bytes)
+        return REASON_SHARE;
+    if (plan->cold_age_us < guest->demand.own_age_us)
+        return REASON_COLD;
+    if (!known(plan->footprint_bytes))
+        return REASON_ROOMY;
+    return granted_size(guest) == guest->demand.ceiling_size_bytes ? REASON_CEILING : REASON_COLD;
+}
+
+static enum reason reason_for_force(const struct policy_guest *guest)
+{
+    enum reason reason = reason_for_lease(guest);
+    return reason == REASON_ROOMY ? REASON_COLD : reason;
+}
+
+static bool is_at_bottom(const struct round *round, const struct policy_guest *guest, uint64_t goal,
+                         uint64_t for_us)
+{
+    uint64_t settled = guest->squeeze.settled_us;
+    if (!known(guest->seen.target_bytes))
+        return goal + tolerance(goal) >= guest->seen.size_bytes;
+    return known(settled) && round->now_us - settled >= for_us &&
+           asked_size(guest) <= goal + tolerance(goal);
+}
+
+static void run_pulse(const struct round *round, struct policy_guest *guest)
+{
+    struct guest_squeeze *squeeze = &guest->squeeze;
+    const struct guest_demand *demand = &guest->demand;
+    bool suffers = demand->distressed || demand->hungry;
+    bool refills = is_pressing(guest) || guest->plan.grant_bytes < demand->need_bytes;
+
+    squeeze->forced |= must_force(round, guest);
+    squeeze->forced |= squeeze->repeated && guest->estimate.stream_capped;
+    if (suffers && !(squeeze->forced && guest->plan.grant_bytes < demand->want_bytes)) {
+        end_squeeze(round, guest, demand->distressed ? REASON_STALL : REASON_ROOM);
+        return;
+    }
+
+    uint64_t goal = gentle_size(guest);
+    if (squeeze->forced)
+        goal = refills ? forced_size(guest) : min_u64(goal, forced_size(guest));
+    guest->plan.reason = squeeze->forced ? reason_for_force(guest) : REASON_FREED;
+
+    bool returned = held_bytes(guest) <= demand->need_bytes + tolerance(demand->need_bytes);
+    if (squeeze->forced && refills &&
+        (is_at_bottom(round, guest, goal, 0) || !is_over_grant(guest)))
+        guest->plan.step = STEP_HELD;
+    else if (returned || is_at_bottom(round, guest, goal, PULSE_LINGER_US))
+        end_squeeze(round, guest, REASON_PULSED);
+
+    if (guest->plan.step == STEP_PULSE && !squeeze->forced &&
+        goal > asked_size(guest) + demand->margin_bytes / 2)
+        deflate_to(guest, min_u64(goal, resting_size(guest)));
+    else if (is_squeezed(guest))
+        inflate_towards(round, guest, goal);
+}
+
+/* Shrinking comes before growing, except for a guest that cannot wait. */
+static void grow_held(struct round *round, struct policy_guest *guest, uint64_t goal)
+{
+    uint64_t asked = asked_size(guest);
+    bool cannot_wait = guest->demand.distressed || asked < guest->demand.safe_size_bytes;
+
+    if (!cannot_wait && goal - asked > round->room_bytes + tolerance(goal))
+        return;
+    round->room_bytes = sub_u64(round->room_bytes, goal - asked);
+    guest->plan.reason = guest->demand.distressed ? REASON_STALL : REASON_ROOM;
+    if (goal + tolerance(goal) >= guest->demand.ceiling_size_bytes)
+        end_squeeze(round, guest, guest->plan.reason);
+    else
+        deflate_to(guest, goal);
+}
+
+static void run_hold(struct round *round, struct policy_guest *guest)
+{
+    uint64_t asked = asked_size(guest);
+    uint64_t goal = min_u64(forced_size(guest), guest->demand.ceiling_size_bytes);
+    uint64_t calm = min_u64(since_us(round->now_us, guest->estimate.pressed_us),
+                            since_us(round->now_us, guest->squeeze.stepped_us));
+
+    if (calm >= guest->squeeze.calm_us + PULSE_LINGER_US && !is_over_grant(guest)) {
+        end_squeeze(round, guest, REASON_ROOM);
+    } else if (goal > asked + tolerance(goal) || goal == guest->demand.ceiling_size_bytes ||
+               asked < guest->demand.floor_size_bytes) {
+        grow_held(round, guest, max_u64(goal, asked));
+    } else if (goal + tolerance(goal) < asked && (round->breached || round->starved ||
+                                                  (round->urgent && !guest->demand.distressed))) {
+        inflate_towards(round, guest, goal);
+        guest->plan.reason = reason_for_force(guest);
+    }
+}
+
+/* The reason for a change stands until the next change, so that people get to see it. */
+static void rest(const struct round *round, struct policy_guest *guest, bool just_released)
+{
+    struct guest_plan *plan = &guest->plan;
+    uint64_t size = resting_size(guest);
+
+    if (!just_released)
+        plan->reason = reason_for_lease(guest);
+    plan->step = reason_for_lease(guest) == REASON_ROOMY ? STEP_NONE : STEP_LEASE;
+    if (size > asked_size(guest)) {
+        deflate_to(guest, size);
+    } else if (size < asked_size(guest)) {
+        inflate_towards(round, guest, size);
+        plan->reason = REASON_CEILING;
+    } else if (size < guest->seen.operator_bytes && plan->reason == REASON_ROOMY) {
+        plan->reason = REASON_CEILING;
+    }
+}
+
+static void let_go(const struct round *round, struct policy_guest *guest)
+{
+    struct guest_plan *plan = &guest->plan;
+    uint64_t size = guest->seen.operator_bytes;
+
+    if (guest->seen.detached && is_squeezed(guest))
+        return;
+    switch (plan->state) {
+    case STATE_MIGRATING:
+    case STATE_PAUSED:
+    case STATE_HUNG:
+        plan->reason = REASON_HANDS_OFF;
+        return;
+    case STATE_SILENT:
+        end_squeeze(round, guest, REASON_SILENCE);
+        size = guest->demand.ceiling_size_bytes;
+        break;
+    case STATE_STUCK:
+    case STATE_UNCOOPERATIVE:
+    case STATE_INEFFECTIVE:
+        end_squeeze(round, guest, REASON_FAILED);
+        break;
+    default:
+        end_squeeze(round, guest,
+                    guest->demand.leased ? reason_for_lease(guest) : REASON_HANDS_OFF);
+    }
+    if (known(plan->footprint_bytes) || plan->cold_age_us < guest->demand.own_age_us)
+        plan->step = STEP_LEASE;
+    deflate_to(guest, size);
+}
+
+static void move_balloon(struct round *round, struct policy_guest *guest)
+{
+    bool was_squeezed = is_squeezed(guest);
+
+    if (!was_squeezed && (must_force(round, guest) || should_pulse(round, guest)))
+        begin_squeeze(round, guest);
+    if (guest->plan.step == STEP_PULSE)
+        run_pulse(round, guest);
+    else if (guest->plan.step == STEP_HELD)
+        run_hold(round, guest);
+
+    if (!is_squeezed(guest))
+        rest(round, guest, was_squeezed);
+    else if (!known(guest->plan.target_bytes) && resting_size(guest) < asked_size(guest))
+        inflate_towards(round, guest, resting_size(guest));
+}
+
+void enforce_guest(struct round *round, struct policy_guest *guest)
+{
+    struct guest_plan *plan = &guest->plan;
+
+    plan->target_bytes = UNKNOWN;
+    if (!guest->demand.ballooned)
+        let_go(round, guest);
+    else if (guest->seen.operator_busy)
+        end_squeeze(round, guest, REASON_OPERATOR);
+    else
+        move_balloon(round, guest);
+
+    bool moving = known(guest->seen.target_bytes) && !known(guest->squeeze.settled_us);
+    plan->watch =
+        guest->demand.sharing && (moving || known(plan->target_bytes) || plan->step == STEP_PULSE ||
+                                  (round->growing && round->above_watermark));
+}

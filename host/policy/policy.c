@@ -1,0 +1,155 @@
+#include "host/policy/policy.h"
+
+#include "host/policy/stages.h"
+
+/* A balloon over cache needs about this long to bite, so growth within it counts as a breach. */
+#define BREACH_AHEAD_US (300 * MSEC)
+
+/* The idle memory that counts as headroom: what the watermark could take without a contest. */
+#define HEADROOM_AGE_US (60 * SEC)
+
+void policy_guest_init(struct policy_guest *guest)
+{
+    *guest = (struct policy_guest){
+        .estimate = {.last_measured_us = UNKNOWN,
+                     .signals_us = UNKNOWN,
+                     .gained_us = UNKNOWN,
+                     .streamed_us = UNKNOWN,
+                     .pressed_us = UNKNOWN,
+                     .taken_us = UNKNOWN},
+        .squeeze = {.over_us = UNKNOWN,
+                    .stepped_us = UNKNOWN,
+                    .moved_us = UNKNOWN,
+                    .settled_us = UNKNOWN,
+                    .released_us = UNKNOWN,
+                    .failed_us = UNKNOWN},
+        .plan = {.state = STATE_UNMANAGED,
+                 .reason = REASON_HANDS_OFF,
+                 .grant_bytes = UNKNOWN,
+                 .target_bytes = UNKNOWN,
+                 .cold_age_us = UNKNOWN,
+                 .stall_budget_ppm = UNKNOWN,
+                 .footprint_bytes = UNKNOWN},
+    };
+    guest_snapshot_clear(&guest->seen);
+}
+
+void pool_plan_init(struct pool_plan *pool)
+{
+    *pool =
+        (struct pool_plan){.decided_us = UNKNOWN, .pool_bytes = UNKNOWN, .tight_age_us = UNKNOWN};
+}
+
+static void measure_pool(struct round *round, const struct host_snapshot *host)
+{
+    struct pool_plan *pool = round->pool;
+    uint64_t swapped = 0;
+    uint64_t soon = 0;
+    uint64_t later = 0;
+    uint64_t promised = 0;
+
+    pool->used_bytes = 0;
+    for (size_t i = 0; i < round->count; i++) {
+        const struct policy_guest *guest = round->guests[i];
+        pool->used_bytes += held_bytes(guest);
+        swapped += known_or(guest->seen.swapped_bytes, 0);
+        soon += growth_within(guest, BREACH_AHEAD_US);
+        later += growth_within(guest, LOOKAHEAD_US);
+        if (guest->plan.step == STEP_HELD && known(guest->seen.target_bytes))
+            promised += sub_u64(guest->seen.target_bytes + guest->estimate.overhead_bytes,
+                                held_bytes(guest));
+    }
+    pool->pool_bytes =
+        pool_size(round->config, host, sub_u64(pool->used_bytes, swapped), pool->pool_bytes);
+
+    uint64_t limit = sub_u64(pool->pool_bytes, known_or(host->reserved_bytes, 0));
+    round->limit_bytes = limit;
+    round->slack_bytes = limit - scale_u64(limit, round->config->watermark_ppm, PPM);
+    round->room_bytes = sub_u64(limit, pool->used_bytes + promised);
+    round->above_watermark = pool->used_bytes + later + round->slack_bytes > limit;
+    round->urgent = pool->used_bytes + later > limit;
+    round->breached = pool->used_bytes + soon > limit;
+    round->growing = later > tolerance(limit);
+}
+
+static bool is_starved(const struct policy_guest *guest)
+{
+    return guest->demand.sharing && guest->demand.distressed &&
+           guest->plan.grant_bytes < guest->demand.need_bytes &&
+           held_bytes(guest) + tolerance(held_bytes(guest)) < guest->plan.grant_bytes;
+}
+
+static uint64_t cold_bytes(const struct policy_guest *guest)
+{
+    if (!guest->demand.leased || !known(guest->plan.cold_age_us))
+        return 0;
+    return min_u64(held_bytes(guest), known(guest->seen.signals.idle_bytes[0])
+                                          ? estimate_idle(guest, guest->plan.cold_age_us)
+                                          : known_or(guest->seen.signals.reclaimable_bytes, 0));
+}
+
+static void sum_up(const struct round *round)
+{
+    struct pool_plan *pool = round->pool;
+    uint64_t least = 0;
+    uint64_t in_use = 0;
+    uint64_t most = 0;
+
+    pool->floors_bytes = pool->cold_bytes = pool->savable_bytes = 0;
+    for (size_t i = 0; i < round->count; i++) {
+        const struct policy_guest *guest = round->guests[i];
+        const struct guest_demand *demand = &guest->demand;
+        uint64_t held = held_bytes(guest);
+        uint64_t floor = demand->floor_size_bytes + guest->estimate.overhead_bytes;
+        uint64_t age = min_u64(demand->own_age_us, HEADROOM_AGE_US);
+        uint64_t active = sub_u64(demand->level_bytes, estimate_idle(guest, age));
+
+        pool->floors_bytes += demand->sharing || demand->leased ? floor : held;
+        pool->cold_bytes += cold_bytes(guest);
+        pool->savable_bytes += max_u64(cold_bytes(guest), sub_u64(held, guest->plan.grant_bytes));
+        least += demand->sharing ? min_u64(demand->base_bytes, held) : held;
+        in_use += demand->sharing ? max_u64(active, demand->hungry ? demand->need_bytes : 0) : held;
+        most += max_u64(demand->cap_bytes, held);
+    }
+    pool->freeable_bytes = sub_u64(pool->pool_bytes, least);
+    pool->headroom_bytes = sub_u64(round->limit_bytes, in_use);
+    pool->watch = most > round->limit_bytes;
+
+    if (pool->floors_bytes > pool->pool_bytes)
+        pool->pressure = PRESSURE_OVERCOMMITTED;
+    else if (round->contended)
+        pool->pressure = PRESSURE_CONTENDED;
+    else if (round->above_watermark || known(pool->tight_age_us))
+        pool->pressure = PRESSURE_TIGHT;
+    else
+        pool->pressure = PRESSURE_ROOMY;
+}
+
+void policy_decide(const struct policy_config *config, const struct host_snapshot *host,
+                   struct policy_guest *const *guests, size_t count, struct pool_plan *pool)
+{
+    struct round round = {
+        .config = config,
+        .guests = guests,
+        .count = count,
+        .pool = pool,
+        .now_us = host->now_us,
+        .elapsed_us = min_u64(since_us(host->now_us, pool->decided_us), SEC),
+    };
+
+    for (size_t i = 0; i < count; i++) {
+        verify_guest(&round, guests[i]);
+        classify_guest(&round, guests[i]);
+        estimate_guest(&round, guests[i]);
+    }
+    measure_pool(&round, host);
+    divide_pool(&round);
+    for (size_t i = 0; i < count; i++)
+        round.starved |= is_starved(guests[i]);
+    for (size_t i = 0; i < count; i++) {
+        lease_guest(&round, guests[i]);
+        enforce_guest(&round, guests[i]);
+    }
+    sum_up(&round);
+    pool->decided_us = host->now_us;
+}

@@ -1,0 +1,125 @@
+/*
+ * Divides the pool among the guests. It is pure: the daemon, the dry run, replay and the
+ * simulator all call policy_decide, and it reads no clock and no file. See docs/policy.md.
+ */
+#pragma once
+
+#include "host/policy/names.h"
+#include "host/policy/snapshot.h"
+
+struct policy_config {
+    uint64_t pool_bytes;         /* UNKNOWN: follow the host */
+    uint64_t host_reserve_bytes; /* UNKNOWN: from the host's size */
+    uint64_t watermark_ppm;
+    uint64_t cold_age_us;
+    uint64_t min_cold_age_us;
+    uint64_t stall_budget_ppm;
+    uint64_t floor_ppm;
+    uint64_t boot_grace_us;
+    uint64_t agentless_grace_us;
+};
+
+/* What the policy has learned about a guest. Sizes are host memory unless they say "size". */
+struct guest_estimate {
+    uint64_t overhead_bytes; /* what QEMU holds beside the guest's memory */
+    uint64_t growth_bytes_per_s;
+    uint64_t last_host_bytes;
+    uint64_t last_measured_us;
+    uint64_t signals_us; /* the last signals that were taken in */
+    uint64_t host_at_signals_bytes;
+    uint64_t hunger_bytes; /* the recent peak of what it holds and misses */
+    uint64_t gained_us;
+    uint64_t streamed_us;
+    uint64_t pressed_us;
+    uint64_t taken_us; /* when a shortened cold age last took memory from it */
+    uint64_t taken_age_us;
+    uint64_t regret_age_us; /* a cold age that proved too short for it, with a margin */
+    uint64_t regret_us;
+    bool stream_capped;
+};
+
+/* Worked out afresh for each decision. */
+struct guest_demand {
+    uint64_t floor_size_bytes;
+    uint64_t ceiling_size_bytes;
+    uint64_t safe_size_bytes; /* the floor, or more if less would run it out of memory */
+    uint64_t occupied_size_bytes;
+    uint64_t margin_bytes; /* free memory that its kernel needs */
+    uint64_t shares;
+    uint64_t own_age_us;
+    uint64_t level_bytes; /* what it holds, without streams and freed memory */
+    uint64_t base_bytes;  /* what it gets whatever the pool */
+    uint64_t need_bytes;  /* what it uses or misses at the cold age in force */
+    uint64_t want_bytes;  /* that, and the growth that is under way */
+    uint64_t cap_bytes;   /* at its ceiling */
+    uint64_t claim_bytes; /* what it asks for in the round that is being divided */
+    uint64_t given_bytes; /* the sum of the rounds so far */
+    bool leased;          /* it takes a lease */
+    bool ballooned;       /* ebb may move its balloon */
+    bool sharing;         /* it takes part in the division; otherwise it is charged in full */
+    bool hungry;          /* it gains from more memory, or fills more with data that it reuses */
+    bool streaming;
+    bool distressed;
+};
+
+/* Where enforcement stands. */
+struct guest_squeeze {
+    uint64_t over_us; /* since when it has held more than its grant */
+    uint64_t began_us;
+    uint64_t peak_host_bytes;
+    uint64_t stepped_us;
+    uint64_t last_size_bytes;
+    uint64_t moved_us;   /* when the balloon last moved, or had nowhere to go */
+    uint64_t settled_us; /* since when it has been at its target */
+    uint64_t released_us;
+    uint64_t calm_us; /* how long it must be calm before it is let go */
+    uint64_t failed_us;
+    unsigned failures;
+    enum guest_state failure; /* STATE_MANAGED if there is none */
+    bool forced;              /* the balloon goes past the guest's free memory */
+    bool repeated;
+};
+
+struct guest_plan {
+    enum guest_state state;
+    enum step step;
+    enum reason reason;
+    uint64_t grant_bytes;
+    uint64_t target_bytes; /* the size to ask for; UNKNOWN leaves the balloon as it is */
+    uint64_t cold_age_us;  /* UNKNOWN: no lease */
+    uint64_t stall_budget_ppm;
+    uint64_t footprint_bytes;
+    bool hold;  /* the agent must reclaim nothing */
+    bool watch; /* things move: measure this guest often */
+};
+
+/* The caller fills in seen, and reads plan. The rest is the policy's own. */
+struct policy_guest {
+    struct guest_snapshot seen;
+    struct guest_estimate estimate;
+    struct guest_demand demand;
+    struct guest_squeeze squeeze;
+    struct guest_plan plan;
+};
+
+struct pool_plan {
+    uint64_t decided_us;
+    enum pressure pressure;
+    uint64_t pool_bytes;
+    uint64_t used_bytes;
+    uint64_t floors_bytes;
+    uint64_t freeable_bytes; /* the most that a reservation could get */
+    uint64_t headroom_bytes;
+    uint64_t cold_bytes;
+    uint64_t savable_bytes; /* what carrying out the plan would return */
+    uint64_t tight_age_us;  /* the shortened cold age, or UNKNOWN */
+    uint64_t tightened_us;
+    bool watch; /* the pool could run out within seconds */
+};
+
+void policy_guest_init(struct policy_guest *guest);
+void pool_plan_init(struct pool_plan *pool);
+
+/* Takes the last plans and a snapshot, and leaves the new plans in their place. O(count). */
+void policy_decide(const struct policy_config *config, const struct host_snapshot *host,
+                   struct policy_guest *const *guests, size_t count, struct pool_plan *pool);

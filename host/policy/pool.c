@@ -1,0 +1,49 @@
+/* The size of the pool, when it follows the host. */
+#include "host/policy/stages.h"
+
+/* A host stall below this is everyday noise. At the full figure no cache counts as available. */
+#define HOST_STALL_NOISE_PPM (PPM / 100)
+#define HOST_STALL_FULL_PPM (PPM / 5)
+
+static uint64_t host_reserve(const struct policy_config *config, uint64_t total_bytes)
+{
+    uint64_t automatic = min_u64(GIB + total_bytes / 32, total_bytes / 4);
+    return known_or(config->host_reserve_bytes, automatic);
+}
+
+/*
+ * Half of the reserve is for the host's own programs, and half is kept available. What the guests
+ * have in swap is used but not resident, so a host that swaps them sees its pool exceeded.
+ */
+static uint64_t what_fits(const struct host_snapshot *host, uint64_t resident_bytes,
+                          uint64_t reserve_bytes)
+{
+    uint64_t available = host->available_bytes + known_or(host->shrinkable_bytes, 0);
+    uint64_t stall = min_u64(known_or(host->stall_ppm, 0), HOST_STALL_FULL_PPM);
+    if (stall > HOST_STALL_NOISE_PPM)
+        available -= scale_u64(available, stall, HOST_STALL_FULL_PPM);
+    return sub_u64(resident_bytes + available, reserve_bytes / 2);
+}
+
+uint64_t pool_size(const struct policy_config *config, const struct host_snapshot *host,
+                   uint64_t resident_bytes, uint64_t last_bytes)
+{
+    if (known(config->pool_bytes))
+        return config->pool_bytes;
+    if (!known(host->total_bytes))
+        return known_or(last_bytes, resident_bytes);
+
+    uint64_t reserve = host_reserve(config, host->total_bytes);
+    uint64_t most = sub_u64(host->total_bytes, reserve);
+    if (!known(host->available_bytes))
+        return most;
+
+    /* The host's figures flicker, and the balloons must not follow that. */
+    uint64_t fits = what_fits(host, resident_bytes, reserve);
+    uint64_t flicker = reserve / 8;
+    if (fits >= most)
+        return most;
+    if (last_bytes <= most && fits + flicker > last_bytes && fits < last_bytes + 2 * flicker)
+        return last_bytes;
+    return fits;
+}

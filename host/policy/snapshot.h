@@ -1,0 +1,90 @@
+/* Everything that the policy may know about the host and its guests at one moment. */
+#pragma once
+
+#include "host/policy/terms.h"
+
+#define IDLE_AGE_COUNT 12
+extern const uint64_t idle_ages_us[IDLE_AGE_COUNT]; /* rising, as in the agent's report */
+
+/* Each list makes both a struct and its part of a trace. Any figure may be UNKNOWN. */
+
+#define HOST_FIGURES(X) \
+    X(now_us)           \
+    X(total_bytes)      \
+    X(available_bytes)  \
+    X(shrinkable_bytes) \
+    X(stall_ppm)        \
+    X(reserved_bytes) /* room that was asked for */
+
+/* What the host itself measures. */
+#define GUEST_FIGURES(X)                                                             \
+    X(host_bytes) /* QEMU's resident set, plus swapped_bytes */                      \
+    X(swapped_bytes)                                                                 \
+    X(measured_us) /* when host_bytes was read */                                    \
+    X(maximum_bytes)                                                                 \
+    X(size_bytes)     /* maximum_bytes less the balloon */                           \
+    X(operator_bytes) /* the size that the guest would have without ebb */           \
+    X(target_bytes)   /* the size that ebb has asked for, if it holds the balloon */ \
+    X(found_us)       /* when ebbd first saw it */                                   \
+    X(booted_us)      /* when it started or rebooted */                              \
+    X(heard_us)       /* when it last gave a sign of life */                         \
+    X(interval_us)    /* how often it should */
+
+#define GUEST_FLAGS(X)                                                             \
+    X(paused)                                                                      \
+    X(migrating)                                                                   \
+    X(hung)                                                                        \
+    X(detached) /* libvirtd is away, so the balloon is out of reach */             \
+    X(pinned)                                                                      \
+    X(bad_terms)                                                                   \
+    X(has_channel)                                                                 \
+    X(has_agent) /* the signals come from an agent, not from balloon statistics */ \
+    X(has_balloon)                                                                 \
+    X(has_reporting)                                                               \
+    X(operator_busy) /* somebody else is moving the balloon */
+
+/* What the guest says about itself. No size is above maximum_bytes. */
+#define SIGNAL_FIGURES(X)                                                          \
+    X(at_us)                                                                       \
+    X(uptime_us)                                                                   \
+    X(occupied_bytes) /* neither free nor in the balloon */                        \
+    X(kernel_bytes)   /* the part of that which the kernel set aside at boot */    \
+    X(pinned_bytes)   /* the part that cannot be evicted, kernel_bytes included */ \
+    X(available_bytes)                                                             \
+    X(dirty_bytes)                                                                 \
+    X(reclaimable_bytes)                                                           \
+    X(streamed_bytes)                                                              \
+    X(wanted_bytes)                                                                \
+    X(gain_bytes_per_s)                                                            \
+    X(stream_bytes_per_s)                                                          \
+    X(stall_ppm)
+
+#define FIGURE_MEMBER(name) uint64_t name;
+#define FLAG_MEMBER(name) bool name;
+
+struct host_snapshot {
+    HOST_FIGURES(FIGURE_MEMBER)
+};
+
+struct guest_signals {
+    SIGNAL_FIGURES(FIGURE_MEMBER)
+    uint64_t idle_bytes[IDLE_AGE_COUNT];
+};
+
+struct guest_snapshot {
+    GUEST_FIGURES(FIGURE_MEMBER)
+    GUEST_FLAGS(FLAG_MEMBER)
+    struct guest_terms terms;
+    struct guest_signals signals;
+};
+
+/* These make every figure unknown, and every flag false. */
+void host_snapshot_clear(struct host_snapshot *host);
+void guest_signals_clear(struct guest_signals *signals);
+void guest_snapshot_clear(struct guest_snapshot *guest);
+
+/* The time since a moment; UNKNOWN, which is longer than any limit, if it never came. */
+static inline uint64_t since_us(uint64_t now_us, uint64_t then_us)
+{
+    return known(then_us) ? sub_u64(now_us, then_us) : UNKNOWN;
+}

@@ -1,0 +1,88 @@
+/* Checks that a balloon follows its target, and that the host gets the memory. */
+#include "host/policy/stages.h"
+
+#define STUCK_US (5 * SEC)
+#define VERDICT_US SEC /* for the resident set to be measured after the balloon has arrived */
+#define RETRY_US (30 * SEC)
+#define RETRY_MAX_DOUBLINGS 5
+
+static void mark_failed(const struct round *round, struct guest_squeeze *squeeze,
+                        enum guest_state failure)
+{
+    squeeze->failure = failure;
+    squeeze->failed_us = round->now_us;
+    squeeze->failures++;
+}
+
+static void follow_balloon(const struct round *round, struct policy_guest *guest)
+{
+    const struct guest_snapshot *seen = &guest->seen;
+    struct guest_squeeze *squeeze = &guest->squeeze;
+    bool ours = known(seen->target_bytes) && known(seen->size_bytes);
+    bool inflating = ours && seen->size_bytes > seen->target_bytes + MIB;
+    bool deflating = ours && seen->size_bytes + MIB < seen->target_bytes;
+    bool frozen = seen->paused || seen->hung || seen->migrating || seen->detached;
+
+    if (!inflating || frozen || seen->size_bytes < squeeze->last_size_bytes ||
+        !known(squeeze->moved_us))
+        squeeze->moved_us = round->now_us;
+    squeeze->last_size_bytes = seen->size_bytes;
+
+    if (!ours || inflating || deflating || frozen)
+        squeeze->settled_us = UNKNOWN;
+    else if (!known(squeeze->settled_us))
+        squeeze->settled_us = round->now_us;
+}
+
+/* Returns false if the balloon should have returned much, and returned next to nothing. */
+static bool balloon_paid_off(const struct policy_guest *guest)
+{
+    uint64_t peak = guest->squeeze.peak_host_bytes;
+    uint64_t due = sub_u64(peak, guest->seen.size_bytes + guest->estimate.overhead_bytes);
+    uint64_t got = sub_u64(peak, held_bytes(guest));
+    return due < max_u64(64 * MIB, guest->seen.maximum_bytes / 16) || got >= due / 4;
+}
+
+/* Under a balloon, the host sees for itself what QEMU holds beside the guest. */
+static void learn_overhead(const struct round *round, struct policy_guest *guest)
+{
+    uint64_t *overhead = &guest->estimate.overhead_bytes;
+    uint64_t measured = sub_u64(held_bytes(guest), guest->seen.size_bytes);
+    bool full =
+        guest->demand.occupied_size_bytes + guest->demand.margin_bytes >= guest->seen.size_bytes;
+
+    if (measured > *overhead)
+        *overhead = measured;
+    else if (full && measured + guest->demand.margin_bytes / 4 < *overhead)
+        *overhead -= scale_u64(*overhead - measured, round->elapsed_us, 10 * SEC);
+}
+
+void verify_guest(const struct round *round, struct policy_guest *guest)
+{
+    struct guest_squeeze *squeeze = &guest->squeeze;
+
+    follow_balloon(round, guest);
+    if (squeeze->failure != STATE_MANAGED) {
+        uint64_t retry = RETRY_US << min_u64(squeeze->failures - 1, RETRY_MAX_DOUBLINGS);
+        if (since_us(round->now_us, squeeze->failed_us) >= retry)
+            squeeze->failure = STATE_MANAGED;
+        return;
+    }
+    if (since_us(round->now_us, squeeze->moved_us) >= STUCK_US) {
+        mark_failed(round, squeeze, STATE_STUCK);
+        return;
+    }
+    if (!is_squeezed(guest))
+        return;
+
+    squeeze->peak_host_bytes = max_u64(squeeze->peak_host_bytes, held_bytes(guest));
+    if (!known(squeeze->settled_us) || !known(guest->seen.measured_us) ||
+        guest->seen.measured_us < squeeze->settled_us + VERDICT_US)
+        return;
+    if (!balloon_paid_off(guest)) {
+        mark_failed(round, squeeze, STATE_INEFFECTIVE);
+        return;
+    }
+    squeeze->failures = 0;
+    learn_overhead(round, guest);
+}

@@ -1,0 +1,66 @@
+#include "host/proc/memory.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "host/proc/text.h"
+
+static uint64_t parse_stall(const char *pressure)
+{
+    static const char key[] = "some avg10=";
+    if (strncmp(pressure, key, sizeof(key) - 1) != 0)
+        return UNKNOWN;
+    char *end;
+    double percent = strtod(pressure + sizeof(key) - 1, &end);
+    bool valid = end > pressure + sizeof(key) - 1 && percent >= 0 && percent <= 100;
+    return valid ? (uint64_t)(percent * 1e4 + 0.5) : UNKNOWN;
+}
+
+/* MemAvailable leaves out ZFS's cache, which gives way under pressure down to c_min. */
+static uint64_t parse_arc(const char *arcstats)
+{
+    uint64_t size = proc_number(arcstats, "size ", 1);
+    uint64_t least = proc_number(arcstats, "c_min ", 1);
+    return known(size) && known(least) ? sub_u64(size, least) : UNKNOWN;
+}
+
+/*
+ * A huge page that QEMU has discarded in part leaves its resident set at once, but stays on the
+ * anonymous lists until the host's shrinkers split it.
+ */
+static uint64_t parse_unsplit(const char *meminfo)
+{
+    static const char *const listed[] = {"Active(anon):", "Inactive(anon):"};
+    static const char *const mapped[] = {"AnonPages:", "Shmem:", "SwapCached:"};
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < COUNT_OF(listed); i++)
+        bytes += known_or(proc_kib(meminfo, listed[i]), 0);
+    for (size_t i = 0; i < COUNT_OF(mapped); i++)
+        bytes = sub_u64(bytes, proc_kib(meminfo, mapped[i]));
+    return bytes;
+}
+
+void host_memory_parse(const char *meminfo, const char *pressure, const char *arcstats,
+                       struct host_memory *memory)
+{
+    *memory = (struct host_memory){
+        .total_bytes = proc_kib(meminfo, "MemTotal:"),
+        .available_bytes = proc_kib(meminfo, "MemAvailable:"),
+        .shrinkable_bytes = known_or(parse_arc(arcstats), 0) + parse_unsplit(meminfo),
+        .stall_ppm = parse_stall(pressure),
+        .swap_in_use = proc_kib(meminfo, "SwapFree:") != proc_kib(meminfo, "SwapTotal:"),
+    };
+}
+
+void host_memory_read(struct host_memory *memory)
+{
+    char meminfo[4096];
+    char pressure[256];
+    char arcstats[16384];
+
+    proc_read("/proc/meminfo", meminfo, sizeof(meminfo));
+    proc_read("/proc/pressure/memory", pressure, sizeof(pressure));
+    proc_read("/proc/spl/kstat/zfs/arcstats", arcstats, sizeof(arcstats));
+    host_memory_parse(meminfo, pressure, arcstats, memory);
+}

@@ -1,0 +1,28 @@
+/*
+ * QEMU's processes, read straight from /proc. That takes microseconds, works while QEMU hangs or
+ * libvirtd is away, and shows swap, none of which holds for libvirt's own figure.
+ */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#define UUID_TEXT_SIZE 37
+
+/* A process that says that it runs a domain. Anyone can say so: check it against libvirt. */
+struct process_claim {
+    char uuid[UUID_TEXT_SIZE];
+    pid_t pid;
+};
+
+/* Can block. Returns an array to free, or NULL if there are none. */
+struct process_claim *process_scan(size_t *count);
+
+/* The fd stays with this process even if its pid is reused. -1 if it is gone. */
+int process_open(pid_t pid);
+
+/* Each is UNKNOWN if the process is gone. */
+uint64_t process_resident_bytes(int fd);
+uint64_t process_swapped_bytes(pid_t pid);
+uint64_t process_age_us(pid_t pid);

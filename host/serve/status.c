@@ -1,0 +1,215 @@
+#include "host/serve/status.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "common/cleanup.h"
+
+__attribute__((format(printf, 2, 3))) static void warn(json_object *warnings, const char *format,
+                                                       ...)
+{
+    char text[640];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    json_append(warnings, json_object_new_string(text));
+}
+
+static const char *const state_warnings[STATE_COUNT] = {
+    [STATE_NO_REPORTING] = "free page reporting is off, so memory comes back only by balloon "
+                           "pulses; run `ebbctl enable` on it and restart the guest",
+    [STATE_NO_BALLOON] = "it has no working balloon; add <memballoon model='virtio'/>, and load "
+                         "virtio_balloon in the guest",
+    [STATE_HUNG] =
+        "its QEMU does not answer libvirt; see whether it is stopped or waits for storage",
+    [STATE_SILENT] = "it has stopped reporting; see whether the guest and its ebb-agent still run",
+    [STATE_NO_AGENT] = "no agent answers on its channel; install and start ebb-agent in the guest",
+    [STATE_STUCK] =
+        "its balloon does not follow; see whether virtio_balloon is loaded in the guest",
+    [STATE_UNCOOPERATIVE] = "it follows neither its lease nor its balloon; check the guest, or "
+                            "raise its floor to what it needs",
+    [STATE_INEFFECTIVE] = "its balloon inflates, but QEMU keeps the memory; check its "
+                          "<memoryBacking>",
+};
+
+static void warn_of_channel(json_object *warnings, const struct guest *guest)
+{
+    int error = guest->link ? link_error(guest->link) : 0;
+    if (guest->facts.has_channel && !guest->facts.channel_path[0])
+        warn(warnings,
+             "its channel is no unix socket that QEMU listens on; run `ebbctl enable` on it");
+    else if (error == EACCES || error == EPERM)
+        warn(warnings, "cannot open its channel: %s; run ebbd as root or as QEMU's user",
+             strerror(error));
+}
+
+static json_object *guest_warnings(const struct guest *guest)
+{
+    const struct policy_guest *policy = &guest->policy;
+    const struct guest_demand *demand = &policy->demand;
+    json_object *warnings = json_object_new_array();
+
+    if (policy->seen.bad_terms)
+        warn(warnings, "bad policy: %s", guest->facts.terms_error.text);
+    if (policy->plan.state == STATE_PINNED)
+        warn(warnings, "%s: the host keeps all of its memory, so it is charged in full",
+             facts_pinned_by(&guest->facts));
+    if (state_warnings[policy->plan.state])
+        warn(warnings, "%s", state_warnings[policy->plan.state]);
+    warn_of_channel(warnings, guest);
+    if (guest->report.dry_run == TRISTATE_YES)
+        warn(warnings, "its agent runs with --dry-run and reclaims nothing; start it without");
+    if (demand->ballooned && demand->safe_size_bytes > demand->ceiling_size_bytes &&
+        policy->seen.size_bytes > demand->ceiling_size_bytes)
+        warn(warnings,
+             "it would run out of memory at its ceiling of %s; give it swap, or raise that",
+             format_size(demand->ceiling_size_bytes).s);
+    return warnings;
+}
+
+static json_object *encode_lease(const struct guest_plan *plan)
+{
+    json_object *lease = json_object_new_object();
+    json_set_u64(lease, "cold_age_us", plan->cold_age_us);
+    json_set_u64(lease, "stall_budget_ppm", plan->stall_budget_ppm);
+    json_set_u64(lease, "footprint_bytes", plan->footprint_bytes);
+    json_set_bool(lease, "hold", plan->hold);
+    return lease;
+}
+
+static const char *mode_in_force(const struct guest_snapshot *seen)
+{
+    if (seen->terms.mode != MODE_DEFAULT)
+        return guest_mode_name(seen->terms.mode);
+    return guest_mode_name(seen->has_channel && !seen->bad_terms ? MODE_MANAGED : MODE_OFF);
+}
+
+static void add_report(json_object *json, const struct guest *guest, uint64_t now_us)
+{
+    const struct report *report = &guest->report;
+    if (!known(guest->report_us))
+        return;
+    json_set_u64(json, "working_set_bytes", report->working_set_bytes);
+    json_set_u64(json, "cold_bytes", report->cold_bytes);
+    json_set_u64(json, "stall_ppm", report->stall_ppm);
+    json_set_u64(json, "reclaimed_bytes", report->reclaimed_bytes);
+    json_set_u64(json, "report_age_us", since_us(now_us, guest->report_us));
+    json_set(json, "report", report_encode(report));
+}
+
+static json_object *encode_guest(const struct guest *guest, uint64_t now_us)
+{
+    const struct guest_snapshot *seen = &guest->policy.seen;
+    const struct guest_demand *demand = &guest->policy.demand;
+    const struct guest_plan *plan = &guest->policy.plan;
+    json_object *json = json_object_new_object();
+
+    json_set_text(json, "name", guest->name);
+    json_set_text(json, "uuid", guest->uuid);
+    json_set_text(json, "state", state_name(plan->state));
+    json_set_text(json, "step", step_name(plan->step));
+    json_set_u64(json, "host_bytes", seen->host_bytes);
+    json_set_u64(json, "swapped_bytes", seen->swapped_bytes);
+    json_set_u64(json, "size_bytes", seen->size_bytes);
+    json_set_u64(json, "maximum_bytes", seen->maximum_bytes);
+    json_set_u64(json, "floor_bytes", demand->floor_size_bytes);
+    json_set_u64(json, "ceiling_bytes", demand->ceiling_size_bytes);
+    json_set_u64(json, "shares", demand->shares);
+    json_set_text(json, "mode", mode_in_force(seen));
+    json_set_u64(json, "grant_bytes", plan->grant_bytes);
+    json_set_u64(json, "returned_bytes", guest->returned_bytes);
+    if (known(plan->cold_age_us) || plan->hold)
+        json_set(json, "lease", encode_lease(plan));
+    add_report(json, guest, now_us);
+    json_set(json, "decision", decision_encode(history_get(&guest->history, 0), now_us, false));
+    json_set(json, "warnings", guest_warnings(guest));
+    return json;
+}
+
+static int by_name(const void *a, const void *b)
+{
+    return strcmp((*(struct guest *const *)a)->name, (*(struct guest *const *)b)->name);
+}
+
+static void add_guests(json_object *json, const struct roster *roster, uint64_t now_us)
+{
+    AUTO_FREE const struct guest **sorted = calloc(roster->count + 1, sizeof(struct guest *));
+    json_object *guests = json_object_new_array();
+    uint64_t returned = 0;
+    size_t count = 0;
+
+    for (size_t i = 0; sorted && i < roster->count; i++)
+        if (guest_is_decided(roster->guests[i]))
+            sorted[count++] = roster->guests[i];
+    if (count)
+        qsort(sorted, count, sizeof(struct guest *), by_name);
+    for (size_t i = 0; i < count; i++) {
+        json_append(guests, encode_guest(sorted[i], now_us));
+        returned += sorted[i]->returned_bytes;
+    }
+    json_set_u64(json, "returned_bytes", returned);
+    json_set(json, "guests", guests);
+}
+
+static json_object *host_warnings(const struct controller *controller)
+{
+    const struct pool_plan *pool = &controller->pool;
+    json_object *warnings = json_object_new_array();
+
+    if (!hypervisor_connected(controller->context.hypervisor))
+        warn(warnings, "libvirt is away, so no balloon can move; start libvirtd");
+    if (pool->pressure == PRESSURE_OVERCOMMITTED)
+        warn(warnings, FLOORS_WARNING, format_size(pool->floors_bytes).s,
+             format_size(pool->pool_bytes).s);
+    if (ledger_fault(controller->context.ledger))
+        warn(warnings, "%s", ledger_fault(controller->context.ledger));
+    if (recorder_fault(controller->recorder))
+        warn(warnings, "%s", recorder_fault(controller->recorder));
+    return warnings;
+}
+
+json_object *status_encode(const struct controller *controller)
+{
+    const struct pool_plan *pool = &controller->pool;
+    const struct hypervisor *hypervisor = controller->context.hypervisor;
+    uint64_t reserved = reserve_total(&controller->reservations);
+    uint64_t now_us = monotonic_us();
+    json_object *json = json_object_new_object();
+
+    json_set_text(json, "version", EBB_VERSION);
+    json_set_text(json, "uri", hypervisor_uri(hypervisor));
+    json_set_bool(json, "dry_run", controller->config.dry_run);
+    json_set_bool(json, "libvirt_connected", hypervisor_connected(hypervisor));
+    json_set_u64(json, "age_us", since_us(now_us, pool->decided_us));
+    json_set_u64(json, "pool_bytes", pool->pool_bytes);
+    json_set_u64(json, "used_bytes", pool->used_bytes);
+    json_set_u64(json, "reserved_bytes", reserved);
+    json_set_u64(json, "free_bytes", sub_u64(pool->pool_bytes, pool->used_bytes + reserved));
+    json_set_u64(json, "headroom_bytes", pool->headroom_bytes);
+    json_set_u64(json, "floors_bytes", pool->floors_bytes);
+    json_set_u64(json, "cold_bytes", pool->cold_bytes);
+    if (controller->config.dry_run)
+        json_set_u64(json, "would_save_bytes", pool->savable_bytes);
+    json_set_u64(json, "cold_age_us",
+                 min_u64(pool->tight_age_us, controller->config.policy.cold_age_us));
+    json_set_text(json, "pressure", pressure_name(pool->pressure));
+    json_set(json, "warnings", host_warnings(controller));
+    add_guests(json, &controller->roster, now_us);
+    return json;
+}
+
+json_object *explanation_encode(const struct guest *guest, uint64_t limit)
+{
+    json_object *json = json_object_new_object();
+    json_object *decisions = json_object_new_array();
+    uint64_t now_us = monotonic_us();
+
+    for (size_t i = 0; i < limit && history_get(&guest->history, i); i++)
+        json_append(decisions, decision_encode(history_get(&guest->history, i), now_us, true));
+    json_set_text(json, "name", guest->name);
+    json_set_text(json, "state", state_name(guest->policy.plan.state));
+    json_set(json, "decisions", decisions);
+    return json;
+}

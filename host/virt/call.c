@@ -1,0 +1,169 @@
+#include "host/virt/call.h"
+
+#include <errno.h>
+#include <libvirt/virterror.h>
+#include <string.h>
+
+#include "common/cleanup.h"
+
+/* A guest's driver sends 2^64 - 1 for a figure that it lacks, and libvirt divides that by 1024. */
+#define STAT_MOST (UINT64_C(1) << 50)
+
+static bool fail(struct call *call, const char *what)
+{
+    int code = virGetLastErrorCode();
+    call->gone |= code == VIR_ERR_NO_DOMAIN;
+    error_set(&call->error, -EIO, "cannot %s: %s", what, virGetLastErrorMessage());
+    return false;
+}
+
+static uint64_t stored_size(virDomainPtr domain, uint64_t maximum_bytes)
+{
+    struct domain_facts stored;
+    if (virDomainIsPersistent(domain) != 1)
+        return maximum_bytes;
+    AUTO_FREE char *xml = virDomainGetXMLDesc(domain, VIR_DOMAIN_XML_INACTIVE);
+    if (!xml || facts_parse(xml, &stored, NULL) < 0)
+        return maximum_bytes;
+    return min_u64(stored.current_bytes, maximum_bytes);
+}
+
+static bool inspect(virDomainPtr domain, struct call *call)
+{
+    int state;
+    int reason;
+    AUTO_FREE char *xml = virDomainGetXMLDesc(domain, 0);
+
+    if (!xml || virDomainGetState(domain, &state, &reason, 0) < 0)
+        return fail(call, "read the domain");
+    call->paused =
+        state != VIR_DOMAIN_RUNNING && state != VIR_DOMAIN_BLOCKED && state != VIR_DOMAIN_SHUTDOWN;
+    call->arriving = (state == VIR_DOMAIN_RUNNING && reason == VIR_DOMAIN_RUNNING_POSTCOPY) ||
+                     (state == VIR_DOMAIN_PAUSED &&
+                      (reason == VIR_DOMAIN_PAUSED_MIGRATION || reason == VIR_DOMAIN_PAUSED_SAVE ||
+                       reason == VIR_DOMAIN_PAUSED_POSTCOPY));
+    if (facts_parse(xml, &call->facts, &call->error) < 0)
+        return false;
+    if (!known(call->stored_bytes))
+        call->stored_bytes = stored_size(domain, call->facts.maximum_bytes);
+    return true;
+}
+
+/* Every job but a disk backup copies the guest's memory. A driver without jobs has none. */
+static bool check_job(virDomainPtr domain, struct call *call)
+{
+    virTypedParameterPtr parameters = NULL;
+    int count = 0;
+    int type = VIR_DOMAIN_JOB_NONE;
+    int operation = VIR_DOMAIN_JOB_OPERATION_UNKNOWN;
+
+    if (virDomainGetJobStats(domain, &type, &parameters, &count, 0) < 0) {
+        /* An incoming migration refuses to show its statistics. */
+        call->migrating = virGetLastErrorCode() == VIR_ERR_OPERATION_UNSUPPORTED;
+        return call->migrating || virGetLastErrorCode() == VIR_ERR_NO_SUPPORT ||
+               fail(call, "see whether it migrates");
+    }
+    virTypedParamsGetInt(parameters, count, VIR_DOMAIN_JOB_OPERATION, &operation);
+    virTypedParamsFree(parameters, count);
+    call->migrating = (type == VIR_DOMAIN_JOB_BOUNDED || type == VIR_DOMAIN_JOB_UNBOUNDED) &&
+                      operation != VIR_DOMAIN_JOB_OPERATION_BACKUP;
+    return true;
+}
+
+static bool resize(virDomainPtr domain, struct call *call)
+{
+    if (call->migrating || !(call->done & TASK_JOB))
+        return false;
+    return virDomainSetMemoryFlags(domain, call->target_bytes / KIB, VIR_DOMAIN_AFFECT_LIVE) == 0 ||
+           fail(call, "move the balloon");
+}
+
+static bool set_period(virDomainPtr domain, struct call *call)
+{
+    return virDomainSetMemoryStatsPeriod(domain, STATS_PERIOD_S, VIR_DOMAIN_AFFECT_LIVE) == 0 ||
+           fail(call, "turn on balloon statistics");
+}
+
+void balloon_stats_parse(const virDomainMemoryStatStruct *list, int count,
+                         struct balloon_stats *stats)
+{
+    static const struct {
+        int tag;
+        size_t offset;
+        uint64_t unit;
+    } fields[] = {
+        {VIR_DOMAIN_MEMORY_STAT_ACTUAL_BALLOON, offsetof(struct balloon_stats, size_bytes), KIB},
+        {VIR_DOMAIN_MEMORY_STAT_RSS, offsetof(struct balloon_stats, resident_bytes), KIB},
+        {VIR_DOMAIN_MEMORY_STAT_UNUSED, offsetof(struct balloon_stats, free_bytes), KIB},
+        {VIR_DOMAIN_MEMORY_STAT_USABLE, offsetof(struct balloon_stats, available_bytes), KIB},
+        {VIR_DOMAIN_MEMORY_STAT_SWAP_IN, offsetof(struct balloon_stats, swapped_in_bytes), KIB},
+        {VIR_DOMAIN_MEMORY_STAT_MAJOR_FAULT, offsetof(struct balloon_stats, major_faults), 1},
+        {VIR_DOMAIN_MEMORY_STAT_LAST_UPDATE, offsetof(struct balloon_stats, updated_s), 1},
+    };
+
+    memset(stats, 0xFF, sizeof(*stats));
+    for (int i = 0; i < count; i++) {
+        for (size_t j = 0; j < COUNT_OF(fields); j++) {
+            uint64_t value = list[i].val * fields[j].unit;
+            if (list[i].tag == fields[j].tag && list[i].val < STAT_MOST)
+                memcpy((char *)stats + fields[j].offset, &value, sizeof(value));
+        }
+    }
+}
+
+static uint64_t resident_of(pid_t pid)
+{
+    AUTO_FD int fd = pid ? process_open(pid) : -1;
+    return fd >= 0 ? process_resident_bytes(fd) : UNKNOWN;
+}
+
+/* libvirt gives no pid. The right process is the one that had libvirt's figure during the call. */
+static bool read_stats(virDomainPtr domain, struct call *call)
+{
+    virDomainMemoryStatStruct list[VIR_DOMAIN_MEMORY_STAT_NR];
+    uint64_t before[CALL_PIDS];
+
+    for (size_t i = 0; i < CALL_PIDS; i++)
+        before[i] = resident_of(call->pids[i]);
+    int count = virDomainMemoryStats(domain, list, COUNT_OF(list), 0);
+    if (count < 0)
+        return fail(call, "read memory statistics");
+    balloon_stats_parse(list, count, &call->stats);
+
+    uint64_t resident = call->stats.resident_bytes;
+    uint64_t slack = 2 * MIB + resident / 256; /* /proc/PID/stat has a rougher count than statm */
+    for (size_t i = 0; i < CALL_PIDS && !call->pid && known(resident); i++) {
+        uint64_t after = resident_of(call->pids[i]);
+        if (known(before[i]) && known(after) && resident + slack >= min_u64(before[i], after) &&
+            resident <= max_u64(before[i], after) + slack)
+            call->pid = call->pids[i];
+    }
+    return true;
+}
+
+void call_run(struct call *call)
+{
+    static const struct {
+        unsigned task;
+        unsigned implied_by;
+        bool (*run)(virDomainPtr domain, struct call *call);
+    } steps[] = {
+        {TASK_JOB, TASK_RESIZE, check_job}, {TASK_RESIZE, 0, resize},    {TASK_INSPECT, 0, inspect},
+        {TASK_PERIOD, 0, set_period},       {TASK_STATS, 0, read_stats},
+    };
+
+    virDomainPtr domain = virDomainLookupByUUIDString(call->connection, call->uuid);
+    if (!domain)
+        fail(call, "find the domain");
+    else
+        call->gone = virDomainGetID(domain) != call->id;
+
+    for (size_t i = 0; i < COUNT_OF(steps) && domain && !call->gone; i++)
+        if ((call->tasks & (steps[i].task | steps[i].implied_by)) && steps[i].run(domain, call))
+            call->done |= steps[i].task;
+
+    if (domain)
+        virDomainFree(domain);
+    virConnectClose(call->connection);
+    call->connection = NULL;
+}

@@ -1,0 +1,55 @@
+/* One visit to a domain through libvirt. It can block for as long as the domain's QEMU hangs. */
+#pragma once
+
+#include <libvirt/libvirt.h>
+
+#include "host/proc/process.h"
+#include "host/virt/facts.h"
+
+#define CALL_PIDS 4
+
+enum call_task {
+    TASK_INSPECT = 1 << 0, /* the XML and the state; this alone never waits for QEMU */
+    TASK_JOB = 1 << 1,     /* whether it migrates */
+    TASK_RESIZE = 1 << 2,  /* implies TASK_JOB, and is skipped if it does */
+    TASK_PERIOD = 1 << 3,  /* turn on balloon statistics */
+    TASK_STATS = 1 << 4,
+};
+
+/* UNKNOWN where libvirt, QEMU or the guest gave nothing. */
+struct balloon_stats {
+    uint64_t size_bytes;
+    uint64_t resident_bytes;
+    uint64_t free_bytes;
+    uint64_t available_bytes;
+    uint64_t swapped_in_bytes;
+    uint64_t major_faults;
+    uint64_t updated_s; /* when the guest last sent them, on the wall clock */
+};
+
+struct call {
+    virConnectPtr connection; /* a reference, which call_run drops */
+    char uuid[UUID_TEXT_SIZE];
+    unsigned id;
+    unsigned tasks;
+    uint64_t target_bytes;
+    pid_t pids[CALL_PIDS]; /* processes that may be its QEMU; 0 for none */
+
+    unsigned done; /* the tasks that succeeded */
+    struct error error;
+    bool gone;
+    bool paused;
+    bool arriving; /* paused for an incoming migration or a save */
+    bool migrating;
+    uint64_t stored_bytes; /* the size that it starts with */
+    struct domain_facts facts;
+    struct balloon_stats stats;
+    pid_t pid; /* the one of pids whose resident set is the one that libvirt gave */
+};
+
+#define STATS_PERIOD_S 2
+
+void call_run(struct call *call);
+
+void balloon_stats_parse(const virDomainMemoryStatStruct *list, int count,
+                         struct balloon_stats *stats);
