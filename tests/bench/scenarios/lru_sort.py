@@ -31,7 +31,7 @@ def measure(host: Host, variant: Variant, options: Options) -> Outcome:
     loads.append(guest.work("read", "/data/warm", passes=0, period=WARM_PERIOD_S).ready())
     guest.work("read", "/data/cold", passes=2).wait()  # twice, so that the kernel thinks it active
     # Reclaim stays out of the way, so that the kernel alone picks what the balloon gets.
-    guest.agent.start({"reclaim": {"engine": "none"},
+    guest.agent.start({"reclaim": {"enabled": "no"},
                        "lru_sort": {"enabled": "yes" if sort else "no", "cold_age": "10s"}})
     guest.report()
     time.sleep(options.seconds(SORTING_S))

@@ -13,7 +13,6 @@ from .units import PAGE, MiB
 FILES_PER_DIRECTORY = 1000  # as in the workload program
 INODE_BYTES = 256
 METADATA_BYTES = 96 * MiB
-SMALLEST_XFS_BYTES = 320 * MiB
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,7 @@ class Disk:
         self._write_tree(tree)
         content = sum(self.files.values()) + self.small_files * 2 * INODE_BYTES
         size = (content + self.free) * 21 // 20 + METADATA_BYTES
-        with image.open("wb") as file:
-            file.truncate(max(size, SMALLEST_XFS_BYTES if self.filesystem == "xfs" else 0))
-        if self.filesystem == "xfs":
-            self._make_xfs(tree, image)
-        else:
-            inodes = self.small_files * 11 // 10 + self.free // (2 * PAGE) + 1024
-            run_tool("mke2fs", "-q", "-t", "ext4", "-b", str(PAGE), "-m", "0", "-N", str(inodes),
-                     "-E", "lazy_itable_init=0,root_owner=0:0", "-d", tree, image)
+        {"ext4": self._make_ext4, "xfs": self._make_xfs}[self.filesystem](tree, image, size)
         shutil.rmtree(tree)
 
     def _write_tree(self, tree: Path) -> None:
@@ -61,8 +53,16 @@ class Disk:
             with (directory / str(index % FILES_PER_DIRECTORY)).open("wb") as file:
                 file.truncate(PAGE)
 
-    def _make_xfs(self, tree: Path, image: Path) -> None:
+    def _make_ext4(self, tree: Path, image: Path, size: int) -> None:
+        inodes = self.small_files * 11 // 10 + self.free // (2 * PAGE) + 1024
+        run_tool("mke2fs", "-q", "-t", "ext4", "-b", str(PAGE), "-m", "0", "-N", str(inodes),
+                 "-E", "lazy_itable_init=0,root_owner=0:0", "-d", tree, image, str(size // PAGE))
+
+    def _make_xfs(self, tree: Path, image: Path, size: int) -> None:
+        """mkfs.xfs corrupts a file that outgrows an allocation group, so one group holds all."""
         entries = "".join(f"{name} ---644 0 0 {name}\n" for name in self.files)
         prototype = f"unused\n0 0\nd--755 0 0\n{entries}$\n"
         (tree / ".prototype").write_text(prototype)
-        run_tool("mkfs.xfs", "-q", "-p", ".prototype", image, cwd=tree)
+        run_tool("mkfs.xfs", "-q", "-p", ".prototype", "-d",
+                 f"file,name={image},agcount=2,size={2 * max(size, 160 * MiB) // PAGE * PAGE}", cwd=tree)
+        run_tool("xfs_repair", "-n", "-f", image)
