@@ -47,7 +47,7 @@ bool utf8_valid(const char *text, size_t size)
     return true;
 }
 
-static bool is_unsafe(uint32_t code)
+bool text_is_unsafe(uint32_t code)
 {
     bool control = code < 0x20 || (code >= 0x7F && code <= 0x9F);
     bool direction_mark = code == 0x061C || code == 0x200E || code == 0x200F;
@@ -66,7 +66,7 @@ static char *escape(const char *text, char *out, size_t size, bool double_backsl
     for (size_t left = strlen(text); left > 0;) {
         uint32_t code;
         size_t length = utf8_decode(text, left, &code);
-        bool unsafe = length == 0 || is_unsafe(code);
+        bool unsafe = length == 0 || text_is_unsafe(code);
         bool doubled = double_backslash && *text == '\\';
 
         length = max_u64(length, 1);

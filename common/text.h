@@ -14,6 +14,9 @@ char *text_escape(const char *text, char *out, size_t size);
 /* As text_escape, but a backslash stays single, so text that is escaped already is unchanged. */
 char *text_printable(const char *text, char *out, size_t size);
 
+/* Whether those two escape this character. */
+bool text_is_unsafe(uint32_t code);
+
 /* The reverse of text_escape, in place. Returns text. */
 char *text_unescape(char *text);
 

@@ -1,5 +1,6 @@
 #include "proto/json.h"
 
+#include "common/text.h"
 #include "common/units.h"
 
 json_object *json_member(json_object *object, const char *key, json_type type)
@@ -67,4 +68,27 @@ const char *json_line(json_object *value, size_t *length)
 {
     return json_object_to_json_string_length(
         value, JSON_C_TO_STRING_PLAIN | JSON_C_TO_STRING_NOSLASHESCAPE, length);
+}
+
+/* json-c escapes only the controls of ASCII, and passes invalid bytes through. */
+void json_print(json_object *value, bool indented, FILE *out)
+{
+    int layout = JSON_C_TO_STRING_SPACED | (indented ? JSON_C_TO_STRING_PRETTY : 0);
+    size_t left = 0;
+    const char *text =
+        json_object_to_json_string_length(value, layout | JSON_C_TO_STRING_NOSLASHESCAPE, &left);
+
+    while (text && left > 0) {
+        uint32_t code;
+        size_t length = utf8_decode(text, left, &code);
+
+        if (length == 0 || (code != '\n' && text_is_unsafe(code)))
+            (void)fprintf(out, "\\u%04x", length ? code : 0xFFFD);
+        else
+            (void)fwrite(text, 1, length, out);
+        length = max_u64(length, 1);
+        text += length;
+        left -= length;
+    }
+    (void)fputc('\n', out);
 }

@@ -4,6 +4,7 @@
 #include <json-c/json.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdio.h>
 
 static inline void cleanup_json(json_object **value)
 {
@@ -29,3 +30,6 @@ void json_append(json_object *array, json_object *value);
 
 /* One line of JSON, without the newline. It belongs to value. NULL for lack of memory. */
 const char *json_line(json_object *value, size_t *length);
+
+/* For --json: the same value as valid UTF-8 that cannot drive a terminal, and a newline. */
+void json_print(json_object *value, bool indented, FILE *out);

@@ -110,6 +110,17 @@ TEST(a_bad_lease_leaves_the_old_one)
     assert_int_equal(lease.ttl_us, 7);
 }
 
+TEST(printed_json_cannot_drive_a_terminal)
+{
+    AUTO_JSON json_object *json = json_object_new_string("\u00E9\n\x7f\xc2\x9b\xff");
+    char text[64] = "";
+    FILE *out = fmemopen(text, sizeof(text), "w");
+
+    json_print(json, true, out);
+    assert_int_equal(fclose(out), 0);
+    assert_string_equal(text, "\"\u00E9\\n\\u007f\\u009b\\ufffd\"\n");
+}
+
 static char *heat_view_of(const char *reply)
 {
     AUTO_JSON json_object *json = json_tokener_parse(reply);
@@ -155,6 +166,7 @@ int main(void)
         cmocka_unit_test(a_guests_text_arrives_escaped),
         cmocka_unit_test(a_lease_and_a_subscription_survive_the_wire),
         cmocka_unit_test(a_bad_lease_leaves_the_old_one),
+        cmocka_unit_test(printed_json_cannot_drive_a_terminal),
         cmocka_unit_test(the_heat_list_shows_any_name_safely),
         cmocka_unit_test(the_heat_map_shades_each_range),
     };
