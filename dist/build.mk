@@ -79,7 +79,7 @@ deb: $(AGENT_DEB) $(HOST_DEB)
 
 # dpkg-buildpackage cleans its tree and writes beside it, so it gets a copy. It must not inherit
 # this make's variables.
-$(AGENT_DEB) $(HOST_DEB) &: $(shell find $(DEB_SOURCES) ! -name '* *')
+$(AGENT_DEB) $(HOST_DEB) &: $(shell find $(DEB_SOURCES) -type f ! -name '* *')
 	tools/deps build deb
 	rm -rf $(BUILD)/deb $(BUILD)/*.deb
 	mkdir -p $(BUILD)/deb/ebb

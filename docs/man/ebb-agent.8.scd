@@ -36,6 +36,9 @@ udev starts _ebb-agent.service_ when the port appears.
 *--dry-run*
 	Report what would be reclaimed, and change nothing.
 
+*--verbose*
+	Log every step of reclaim.
+
 *--print-config*
 	Print the settings in force and exit. A bad config gets its file, line and
 	cause, and a non-zero exit status.
@@ -43,7 +46,7 @@ udev starts _ebb-agent.service_ when the port appears.
 *--print-defaults*
 	Print a commented config file with every setting at its default, and exit.
 
-*--help*
+*-h*, *--help*
 	Print the options and exit.
 
 *--version*
@@ -64,6 +67,9 @@ They take these options:
 
 *--json*
 	Print JSON.
+
+*--config* _FILE_
+	The config of the agent to ask, which says where its socket is.
 
 *--limit* _N_
 	For *heat*: list _N_ files at each end.

@@ -49,11 +49,14 @@ metrics at /metrics, and a control socket for *ebbctl*.
 	Report what would be saved, and change nothing.
 
 *--record* _FILE_
-	Write the snapshots that decisions are made from to _FILE_.
+	Append the snapshots that decisions are made from to _FILE_.
 
 *--replay* _FILE_
 	Run recorded snapshots through the policy with the given settings, print the
 	decisions and exit.
+
+*-v*, *--verbose*
+	Log every balloon step and every change of a lease.
 
 *--print-config*
 	Print the settings in force and exit. A bad config gets its file, line and
@@ -62,7 +65,7 @@ metrics at /metrics, and a control socket for *ebbctl*.
 *--print-defaults*
 	Print a commented config file with every setting at its default, and exit.
 
-*--help*
+*-h*, *--help*
 	Print the options and exit.
 
 *--version*
