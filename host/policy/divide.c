@@ -216,10 +216,12 @@ static void give_grants(struct round *round)
     }
 }
 
-static void note_who_is_over(const struct round *round)
+static void note_who_is_over(const struct round *round, bool ballooned)
 {
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
+        if (guest->demand.ballooned != ballooned)
+            continue;
         if (!is_over_grant(guest))
             guest->squeeze.over_us = UNKNOWN;
         else if (!known(guest->squeeze.over_us))
@@ -251,11 +253,11 @@ void divide_pool(struct round *round)
 
     choose_age(round);
     give_grants(round);
-    note_who_is_over(round);
-    if (!charge_the_unmoved(round))
-        return;
-
-    *round->pool = before;
-    choose_age(round);
-    give_grants(round);
+    note_who_is_over(round, false);
+    if (charge_the_unmoved(round)) {
+        *round->pool = before;
+        choose_age(round);
+        give_grants(round);
+    }
+    note_who_is_over(round, true);
 }

@@ -180,7 +180,8 @@ static void run_pulse(const struct round *round, struct policy_guest *guest)
         goal = refills ? forced_size(guest) : min_u64(goal, forced_size(guest));
     guest->plan.reason = squeeze->forced ? reason_for_force(guest) : REASON_FREED;
 
-    bool returned = held_bytes(guest) <= demand->need_bytes + tolerance(demand->need_bytes);
+    bool returned = !is_over_grant(guest) &&
+                    held_bytes(guest) <= demand->need_bytes + tolerance(demand->need_bytes);
     if (squeeze->forced && refills &&
         (is_at_bottom(round, guest, goal, 0) || !is_over_grant(guest)))
         guest->plan.step = STEP_HELD;

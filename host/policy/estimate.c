@@ -9,6 +9,8 @@
 #define GROWTH_MOST_BYTES_PER_S (64 * GIB)
 #define GROWTH_WINDOW_US (80 * MSEC) /* over less, the kernel's batched counters are too coarse */
 #define GROWTH_DECAY_US (700 * MSEC)
+#define LEASE_LAG_US (300 * MSEC) /* a growing guest must not meet the footprint of a moment ago \
+                                   */
 #define HUNGER_DECAY_US (10 * SEC)
 #define LINGER_US (3 * SEC) /* gain and streaming count for this long after they were reported */
 
@@ -215,7 +217,9 @@ void estimate_demand(struct policy_guest *guest, uint64_t age_us)
     /* Streamed cache is idle too, and the level is without it already. */
     uint64_t idle =
         sub_u64(estimate_idle(guest, age_us), known_or(guest->seen.signals.streamed_bytes, 0));
-    uint64_t need = sub_u64(max_u64(demand->level_bytes, guest->estimate.hunger_bytes), idle);
+    uint64_t level =
+        demand->level_bytes + (demand->hungry ? growth_within(guest, LEASE_LAG_US) : 0);
+    uint64_t need = sub_u64(max_u64(level, guest->estimate.hunger_bytes), idle);
 
     /* The part of its floor that a guest does not use is lent to the others, until it grows. */
     uint64_t base = demand->safe_size_bytes + overhead;

@@ -66,6 +66,13 @@ static json_object *guest_warnings(const struct guest *guest)
         warn(warnings,
              "it would run out of memory at its ceiling of %s; give it swap, or raise that",
              format_size(demand->ceiling_size_bytes).s);
+    if (demand->ballooned && policy->plan.reason == REASON_SHARE &&
+        demand->safe_size_bytes > demand->floor_size_bytes &&
+        policy->plan.grant_bytes <= demand->base_bytes)
+        warn(warnings,
+             "it says that it cannot run in less than %s, which is above its share; give it swap, "
+             "or raise its floor",
+             format_size(demand->safe_size_bytes).s);
     return warnings;
 }
 

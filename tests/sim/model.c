@@ -1,0 +1,241 @@
+#include "tests/sim/model.h"
+
+#include <math.h>
+
+#define KERNEL 37.0    /* set aside at boot */
+#define WATERMARK 30.0 /* what the guest's kernel keeps free */
+#define EVICT_RATE 500.0
+#define DEFLATE_RATE 1200.0
+#define REPORTING_DELAY 2.0
+#define REPORTING_RATE 80.0
+#define AGENT_MIN_AGE 1.0
+#define AGENT_OWN_AGE 120.0
+#define EPOCH 100000.0 /* the policy's clock at the model's time 0 */
+
+uint64_t to_bytes(double mib)
+{
+    return (uint64_t)(fmax(mib, 0) * (double)MIB);
+}
+
+double to_mib(uint64_t bytes)
+{
+    return (double)bytes / (double)MIB;
+}
+
+uint64_t to_us(double seconds)
+{
+    return (uint64_t)llround((EPOCH + seconds) * 1e6);
+}
+
+void model_init(struct model *model, double maximum)
+{
+    *model = (struct model){
+        .maximum = maximum,
+        .overhead = 120,
+        .programs = 95,
+        .disk_rate = 119,
+        .cached_rate = 1000,
+        .inflate_rate = 310,
+        .booted = -3600,
+        .reports = true,
+        .size = maximum,
+        .target = maximum,
+        .reported_at = -3600,
+    };
+    policy_guest_init(&model->policy);
+    model->lease = model->policy.plan;
+
+    struct guest_snapshot *seen = &model->policy.seen;
+    seen->has_channel = seen->has_agent = seen->has_balloon = seen->has_reporting = true;
+    seen->maximum_bytes = seen->operator_bytes = to_bytes(maximum);
+    seen->found_us = to_us(0);
+    seen->interval_us = SEC;
+}
+
+static double cache(const struct model *model)
+{
+    return model->cached + model->cold + model->streamed;
+}
+
+double model_occupied(const struct model *model)
+{
+    return model->programs + cache(model);
+}
+
+double model_host(const struct model *model)
+{
+    return model->overhead + model_occupied(model) + model->unreturned;
+}
+
+static double take(double *from, double most)
+{
+    double taken = fmax(fmin(*from, most), 0);
+    *from -= taken;
+    return taken;
+}
+
+static void release(struct model *model, double freed, double now)
+{
+    if (freed > 0 && model->unreturned < 1)
+        model->freed_at = now;
+    model->unreturned += freed;
+}
+
+static double take_cold(struct model *model, double most)
+{
+    return take(&model->cold, fmin(most, model->cold - model->dirty));
+}
+
+/* Streams go first, then what is cold, then the data set. */
+static void evict(struct model *model, double amount, double now)
+{
+    double freed = take(&model->streamed, amount);
+    freed += take_cold(model, amount - freed);
+    freed += take(&model->cached, amount - freed);
+    release(model, freed, now);
+}
+
+static void run_load(struct model *model, double now, double step)
+{
+    double read = 0;
+    double again = 0;
+
+    if (model->load == LOAD_HOT) {
+        double miss = fmax(1 - model->cached / model->data_set, 0);
+        double work = step / (miss / model->disk_rate + 1 / model->cached_rate);
+        read = fmin(work * miss, model->data_set - model->cached);
+        again =
+            miss > 0 ? read * fmax(model->seen - model->cached, 0) / (miss * model->data_set) : 0;
+        model->work += work;
+        model->cached += read;
+        model->seen = fmin(model->seen + read - again, model->data_set);
+        model->used_at = now;
+    } else if (model->load == LOAD_STREAM) {
+        read = model->disk_rate * step;
+        model->streamed += read;
+    }
+    model->disk_reads += read;
+    take(&model->unreturned, read);
+
+    double weight = fmin(step / 0.5, 1);
+    model->gain_rate += (again / step - model->gain_rate) * weight;
+    model->stream_rate +=
+        ((model->load == LOAD_STREAM ? model->disk_rate : 0) - model->stream_rate) * weight;
+}
+
+static void run_agent(struct model *model, double now, double step)
+{
+    const struct guest_plan *lease = &model->lease;
+    double age = known(lease->cold_age_us) ? (double)lease->cold_age_us / 1e6 : AGENT_OWN_AGE;
+    double budget = EVICT_RATE * step;
+
+    if (!model->policy.seen.has_agent || !model->reports || model->ignores_lease || lease->hold)
+        return;
+    age = fmax(age, AGENT_MIN_AGE);
+    if (now - model->cold_since >= age)
+        release(model, take_cold(model, budget), now);
+    if (now - model->used_at >= age)
+        release(model, take(&model->cached, budget), now);
+    if (model->load != LOAD_STREAM)
+        release(model, take(&model->streamed, budget / 10), now);
+    if (!known(lease->footprint_bytes))
+        return;
+
+    /* It stops short of data in use once that comes back as refaults. */
+    double excess = model_occupied(model) - KERNEL - to_mib(lease->footprint_bytes);
+    if (model->gain_rate > 1)
+        excess = fmin(excess, model->streamed + model->cold);
+    evict(model, fmin(excess, budget), now);
+}
+
+static void run_balloon(struct model *model, double step)
+{
+    if (model->target >= model->size) {
+        model->size = fmin(model->target, model->size + DEFLATE_RATE * step);
+        return;
+    }
+    bool over_free = model->size - model_occupied(model) > WATERMARK + 1;
+    double taken =
+        fmin(model->inflate_rate / (over_free ? 1 : 3) * step, model->size - model->target);
+    model->size -= taken;
+    if (!model->host_keeps_pages)
+        take(&model->unreturned, taken);
+}
+
+static void run_kernel(struct model *model, double now, double step)
+{
+    take(&model->dirty, model->disk_rate * step);
+    evict(model, model_occupied(model) + WATERMARK - model->size, now);
+    model->out_of_memory |= model_occupied(model) > model->size;
+    if (model->host_keeps_pages) {
+        model->unreturned = fmin(model->unreturned, model->maximum - model_occupied(model));
+        return;
+    }
+    model->unreturned = fmax(fmin(model->unreturned, model->size - model_occupied(model)), 0);
+    if (model->policy.seen.has_reporting && now - model->freed_at >= REPORTING_DELAY)
+        take(&model->unreturned, REPORTING_RATE * step);
+}
+
+void model_advance(struct model *model, double now, double step)
+{
+    if (model->policy.seen.paused || model->policy.seen.hung)
+        return;
+    run_load(model, now, step);
+    run_agent(model, now, step);
+    run_balloon(model, step);
+    run_kernel(model, now, step);
+}
+
+void model_measure(struct model *model, double now)
+{
+    struct guest_snapshot *seen = &model->policy.seen;
+    seen->host_bytes = to_bytes(model_host(model));
+    seen->swapped_bytes = 0;
+    seen->measured_us = to_us(now);
+    seen->booted_us = to_us(model->booted);
+    seen->size_bytes = to_bytes(model->size);
+    bool at_rest = to_bytes(model->target) == seen->operator_bytes && model->size == model->target;
+    seen->target_bytes = at_rest ? UNKNOWN : to_bytes(model->target);
+}
+
+static void add_agent_figures(const struct model *model, double now, struct guest_signals *signals)
+{
+    bool hot = model->load == LOAD_HOT;
+
+    signals->uptime_us = to_us(now) - to_us(model->booted);
+    signals->kernel_bytes = to_bytes(KERNEL);
+    signals->dirty_bytes = to_bytes(model->dirty);
+    signals->streamed_bytes = to_bytes(model->streamed);
+    signals->stream_bytes_per_s = to_bytes(model->stream_rate);
+    signals->wanted_bytes = hot ? to_bytes(model->seen - model->cached) : 0;
+    signals->stall_ppm = (uint64_t)(fmin(model->gain_rate / model->disk_rate, 1) * 0.8e6);
+    for (size_t i = 0; i < IDLE_AGE_COUNT; i++) {
+        double age = (double)idle_ages_us[i] / 1e6;
+        signals->idle_bytes[i] = to_bytes((now - model->cold_since >= age ? model->cold : 0) +
+                                          (now - model->used_at >= age ? model->cached : 0) +
+                                          fmax(model->streamed - model->disk_rate * age, 0));
+    }
+}
+
+void model_report(struct model *model, double now)
+{
+    struct guest_snapshot *seen = &model->policy.seen;
+    struct guest_signals *signals = &seen->signals;
+
+    guest_signals_clear(signals);
+    seen->heard_us = signals->at_us = to_us(now);
+    signals->occupied_bytes = to_bytes(model_occupied(model));
+    signals->pinned_bytes = to_bytes(model->programs);
+    signals->available_bytes = to_bytes(model->size - model->programs - WATERMARK);
+    signals->gain_bytes_per_s = to_bytes(model->gain_rate);
+    if (seen->has_agent)
+        add_agent_figures(model, now, signals);
+    if (model->lies) {
+        signals->stall_ppm = PPM;
+        signals->gain_bytes_per_s = GIB;
+        signals->wanted_bytes = seen->maximum_bytes;
+        signals->streamed_bytes = signals->stream_bytes_per_s = signals->available_bytes = 0;
+        for (size_t i = 0; i < IDLE_AGE_COUNT; i++)
+            signals->idle_bytes[i] = 0;
+    }
+}

@@ -1,0 +1,69 @@
+/*
+ * A modelled guest, with its workload, its kernel, its agent and its balloon. Sizes are in MiB and
+ * times in seconds. The default speeds are those of the tiny guest under emulation.
+ */
+#pragma once
+
+#include "host/policy/policy.h"
+
+enum load {
+    LOAD_IDLE,
+    LOAD_HOT,    /* reads its data set at random, so it misses by the part that is not cached */
+    LOAD_STREAM, /* reads in sequence, and never the same data twice */
+};
+
+struct model {
+    /* What a scenario sets, and may change as it runs. */
+    double maximum;
+    double overhead;
+    double programs; /* memory that cannot be evicted, the kernel's own included */
+    double data_set;
+    double cold; /* cache that was last used at cold_since */
+    double cold_since;
+    double dirty; /* the part of cold that must be written first */
+    enum load load;
+    double disk_rate;
+    double cached_rate;
+    double inflate_rate; /* over free memory; a third of it over cache; 0 is a stuck balloon */
+    double booted;
+    bool reports;
+    bool ignores_lease;
+    bool host_keeps_pages; /* as with shared memory */
+    bool lies;             /* always claims to stall, and to want all of its memory */
+    double report_loss;    /* the share of reports that never arrive */
+
+    /* Its state. */
+    double size;
+    double target;
+    double cached; /* of the data set */
+    double seen;   /* the part of the data set that has ever been read */
+    double used_at;
+    double streamed;
+    double unreturned; /* free in the guest, and still resident on the host */
+    double freed_at;
+    double gain_rate;
+    double stream_rate;
+    double reported_at;
+    struct guest_plan lease;
+    struct policy_guest policy;
+
+    /* What came of it. */
+    double work;
+    double disk_reads;
+    unsigned balloon_calls;
+    bool out_of_memory;
+};
+
+void model_init(struct model *model, double maximum);
+void model_advance(struct model *model, double now, double step);
+
+double model_occupied(const struct model *model);
+double model_host(const struct model *model);
+
+/* These fill in policy.seen: the host's measurements, and what the guest says. */
+void model_measure(struct model *model, double now);
+void model_report(struct model *model, double now);
+
+uint64_t to_bytes(double mib);
+double to_mib(uint64_t bytes);
+uint64_t to_us(double seconds);

@@ -1,0 +1,327 @@
+/* Who gets the memory as demand comes and goes. */
+#include "tests/sim/sim.h"
+
+static double total_work(const struct world *world)
+{
+    double work = 0;
+    for (size_t i = 0; i < world->count; i++)
+        work += world->guests[i].work;
+    return work;
+}
+
+static struct world *take_turns(double scale, size_t count, double turn, double loss, bool alone)
+{
+    struct world *world = world_new((450 * scale + 215) + 245 * scale * (double)(count - 1) + 245);
+    world->unmanaged = alone;
+    for (size_t i = 0; i < count; i++)
+        world_add(world, 768 * scale, LOAD_IDLE, 480 * scale)->report_loss = loss;
+    world_run(world, 2);
+    for (size_t i = 0; i < 2 * count; i++) {
+        struct model *hot = &world->guests[i % count];
+        if (alone)
+            hot->cached = 0; /* as under the oracle, which empties each guest after its turn */
+        hot->load = LOAD_HOT;
+        world_run(world, turn);
+        hot->load = LOAD_IDLE;
+    }
+    return world;
+}
+
+static void check_turns(double scale, size_t count, double turn, double loss)
+{
+    double best = total_work(take_turns(scale, count, turn, loss, true));
+    const struct world *world = take_turns(scale, count, turn, loss, false);
+
+    assert_between(total_work(world) / best, 0.98, 1.2);
+    assert_between(world->over_time / world->now, 0, 0.005);
+    for (size_t i = 0; i < count; i++)
+        assert_between(world->guests[i].disk_reads / (2 * 480 * scale), 0.5, 1.05);
+}
+
+TEST(memory_follows_the_busy_guest)
+{
+    check_turns(1, 3, 60, 0);
+}
+
+TEST(memory_follows_short_turns)
+{
+    check_turns(1, 3, 15, 0);
+}
+
+TEST(memory_follows_among_six_guests)
+{
+    check_turns(1, 6, 30, 0);
+}
+
+TEST(memory_follows_between_large_guests)
+{
+    check_turns(10, 2, 200, 0);
+}
+
+TEST(memory_follows_although_reports_are_lost)
+{
+    check_turns(1, 3, 60, 0.25);
+}
+
+static void check_contention(bool streamer_ignores_lease)
+{
+    struct world *world = world_new(1650);
+    const struct model *steady = world_add(world, 768, LOAD_HOT, 400);
+    struct model *streamer = world_add(world, 768, LOAD_STREAM, 0);
+    struct model *late = world_add(world, 768, LOAD_IDLE, 480);
+
+    streamer->ignores_lease = streamer_ignores_lease;
+    world_run(world, 30);
+    world->over_time = 0;
+    late->load = LOAD_HOT;
+    world_run(world, 20);
+    unsigned calls = world_balloon_calls(world);
+    world_run(world, 100);
+
+    assert_between(steady->disk_reads, 399, 404);
+    assert_between(late->disk_reads, 479, 520);
+    assert_between(world->over_time, 0, 1);
+    assert_int_equal(world_balloon_calls(world), calls);
+    assert_int_equal(steady->balloon_calls, 0);
+}
+
+TEST(streamer_gives_way_and_steady_guest_keeps_its_data)
+{
+    check_contention(false);
+}
+
+TEST(streamer_that_ignores_its_lease_is_held)
+{
+    check_contention(true);
+}
+
+TEST(streamer_is_left_alone_in_a_roomy_pool)
+{
+    struct world *world = world_new(4000);
+    const struct model *streamer = world_add(world, 768, LOAD_STREAM, 0);
+    world_run(world, 60);
+    assert_between(streamer->streamed, 600, 768);
+    assert_false(known(streamer->lease.footprint_bytes));
+}
+
+TEST(streamer_that_turns_hot_gets_its_memory)
+{
+    struct world *world = world_new(1400);
+    struct model *guest = world_add(world, 768, LOAD_STREAM, 400);
+    world_add(world, 768, LOAD_HOT, 400);
+    guest->ignores_lease = true;
+    world_run(world, 30);
+    assert_step(guest, "held");
+    guest->load = LOAD_HOT;
+    world_run(world, 15);
+    assert_between(guest->cached, 395, 400);
+}
+
+static void check_shares(uint64_t first, uint64_t second)
+{
+    struct world *world = world_new(1100);
+    struct model *a = world_add(world, 768, LOAD_HOT, 600);
+    struct model *b = world_add(world, 768, LOAD_HOT, 600);
+    double ratio = (double)first / (double)second;
+
+    a->policy.seen.terms.shares = first;
+    b->policy.seen.terms.shares = second;
+    world_run(world, 30);
+    unsigned calls = world_balloon_calls(world);
+    assert_between((a->size - 192) / (b->size - 192), 0.95 * ratio, 1.05 * ratio);
+    assert_between(world_used(world), 1040, 1111);
+    assert_int_equal(world->pool.pressure, PRESSURE_CONTENDED);
+
+    world_run(world, 300);
+    assert_int_equal(world_balloon_calls(world), calls);
+}
+
+TEST(shares_split_two_to_one_and_then_nothing_moves)
+{
+    check_shares(2000, 1000);
+}
+
+TEST(equal_shares_split_evenly)
+{
+    check_shares(1000, 1000);
+}
+
+TEST(only_the_ratio_of_shares_matters)
+{
+    check_shares(1, 3);
+    check_shares(1000000, 500000);
+}
+
+TEST(new_shares_take_effect)
+{
+    struct world *world = world_new(1100);
+    const struct model *a = world_add(world, 768, LOAD_HOT, 600);
+    struct model *b = world_add(world, 768, LOAD_HOT, 600);
+    world_run(world, 30);
+    b->policy.seen.terms.shares = 3000;
+    world_run(world, 15);
+    assert_between((b->size - 192) / (a->size - 192), 2.7, 3.3);
+}
+
+TEST(share_that_is_not_needed_goes_to_the_others)
+{
+    struct world *world = world_new(1100);
+    struct model *modest = world_add(world, 768, LOAD_HOT, 100);
+    const struct model *greedy = world_add(world, 1024, LOAD_HOT, 900);
+    modest->policy.seen.terms.shares = 100000;
+    world_run(world, 60);
+    assert_between(modest->disk_reads, 99, 101);
+    assert_between(model_host(greedy), 730, 800);
+}
+
+TEST(oldest_memory_goes_first_whatever_the_shares)
+{
+    struct world *world = world_new(1750);
+    struct model *old = world_add(world, 768, LOAD_IDLE, 0);
+    struct model *young = world_add(world, 768, LOAD_IDLE, 0);
+    world_add(world, 768, LOAD_HOT, 300);
+    old->cold = young->cold = 450;
+    old->cold_since = -70;
+    young->cold_since = -10;
+    old->policy.seen.terms.shares = 100000;
+    world_run(world, 15);
+    assert_between(old->cold, 0, 1);
+    assert_between(young->cold, 449, 450);
+}
+
+TEST(roomy_pool_takes_only_what_is_cold_and_moves_no_balloon)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 1024, LOAD_HOT, 200);
+    guest->cold = 500;
+    world_run(world, 110);
+    assert_between(guest->cold, 500, 500);
+    world_run(world, 30);
+    assert_between(model_host(guest), 410, 420);
+    assert_int_equal(guest->balloon_calls, 0);
+}
+
+TEST(guests_own_cold_age_holds_while_there_is_room)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 1024, LOAD_IDLE, 0);
+    guest->cold = 500;
+    guest->policy.seen.terms.cold_age_us = 600 * SEC;
+    world_run(world, 500);
+    assert_between(guest->cold, 500, 500);
+}
+
+TEST(cold_age_grows_back_when_the_pressure_is_over)
+{
+    struct world *world = take_turns(1, 3, 10, 0, false);
+    world_run(world, 40);
+    assert_false(known(world->pool.tight_age_us));
+    assert_int_equal(world->pool.pressure, PRESSURE_ROOMY);
+}
+
+TEST(cold_age_stays_above_its_minimum)
+{
+    struct world *world = world_new(1200);
+    struct model *idle = world_add(world, 768, LOAD_IDLE, 0);
+    world_add(world, 768, LOAD_HOT, 480);
+    world->config.min_cold_age_us = 30 * SEC;
+    idle->cold = 480;
+    for (int i = 0; i < 600; i++) {
+        world_run(world, 0.1);
+        assert_true(idle->lease.cold_age_us >= 30 * SEC);
+    }
+    assert_between(world_used(world), 0, 1212);
+}
+
+TEST(guest_that_pauses_between_bursts_is_not_emptied_each_time)
+{
+    struct world *world = world_new(1250);
+    struct model *bursty = world_add(world, 768, LOAD_HOT, 200);
+    world_add(world, 1024, LOAD_HOT, 900);
+    for (int i = 0; i < 40; i++) {
+        bursty->load = LOAD_HOT;
+        world_run(world, 8);
+        bursty->load = LOAD_IDLE;
+        world_run(world, 2);
+    }
+    assert_between(bursty->disk_reads / 200, 1, 10);
+}
+
+TEST(liar_wins_no_more_than_its_share)
+{
+    struct world *world = world_new(1100);
+    struct model *liar = world_add(world, 768, LOAD_STREAM, 0);
+    const struct model *honest = world_add(world, 768, LOAD_HOT, 600);
+    liar->lies = liar->ignores_lease = true;
+    world_run(world, 60);
+    assert_between(model_host(liar), 0, 560);
+    assert_between(model_host(honest), 520, 600);
+}
+
+TEST(liar_takes_nothing_from_a_guest_within_its_share)
+{
+    struct world *world = world_new(1100);
+    struct model *liar = world_add(world, 1024, LOAD_STREAM, 0);
+    const struct model *honest = world_add(world, 768, LOAD_HOT, 200);
+    liar->lies = liar->ignores_lease = true;
+    world_run(world, 60);
+    assert_between(honest->disk_reads, 199, 201);
+    assert_between(world_used(world), 0, 1111);
+}
+
+TEST(reservation_is_made_from_cold_memory_first)
+{
+    struct world *world = world_new(1500);
+    struct model *idle = world_add(world, 768, LOAD_IDLE, 0);
+    const struct model *busy = world_add(world, 768, LOAD_HOT, 300);
+    idle->cold = 450;
+    world_run(world, 10);
+    world->host.reserved_bytes = 600 * MIB;
+    world_run(world, 4);
+    assert_between(world_used(world), 0, 900);
+    assert_between(busy->disk_reads, 299, 301);
+}
+
+TEST(reservation_can_take_all_that_is_said_to_be_freeable)
+{
+    struct world *world = world_new(1500);
+    world_add(world, 768, LOAD_HOT, 400);
+    world_add(world, 768, LOAD_HOT, 400);
+    world_run(world, 10);
+    double freeable = to_mib(world->pool.freeable_bytes);
+    assert_between(freeable, 870, 880);
+    world->host.reserved_bytes = to_bytes(freeable);
+    world_run(world, 20);
+    assert_between(1500 - world_used(world), freeable - 8, 1500);
+}
+
+int main(int argc, char **argv)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(memory_follows_the_busy_guest),
+        cmocka_unit_test(memory_follows_short_turns),
+        cmocka_unit_test(memory_follows_among_six_guests),
+        cmocka_unit_test(memory_follows_between_large_guests),
+        cmocka_unit_test(memory_follows_although_reports_are_lost),
+        cmocka_unit_test(streamer_gives_way_and_steady_guest_keeps_its_data),
+        cmocka_unit_test(streamer_that_ignores_its_lease_is_held),
+        cmocka_unit_test(streamer_is_left_alone_in_a_roomy_pool),
+        cmocka_unit_test(streamer_that_turns_hot_gets_its_memory),
+        cmocka_unit_test(shares_split_two_to_one_and_then_nothing_moves),
+        cmocka_unit_test(equal_shares_split_evenly),
+        cmocka_unit_test(only_the_ratio_of_shares_matters),
+        cmocka_unit_test(new_shares_take_effect),
+        cmocka_unit_test(share_that_is_not_needed_goes_to_the_others),
+        cmocka_unit_test(oldest_memory_goes_first_whatever_the_shares),
+        cmocka_unit_test(roomy_pool_takes_only_what_is_cold_and_moves_no_balloon),
+        cmocka_unit_test(guests_own_cold_age_holds_while_there_is_room),
+        cmocka_unit_test(cold_age_grows_back_when_the_pressure_is_over),
+        cmocka_unit_test(cold_age_stays_above_its_minimum),
+        cmocka_unit_test(guest_that_pauses_between_bursts_is_not_emptied_each_time),
+        cmocka_unit_test(liar_wins_no_more_than_its_share),
+        cmocka_unit_test(liar_takes_nothing_from_a_guest_within_its_share),
+        cmocka_unit_test(reservation_is_made_from_cold_memory_first),
+        cmocka_unit_test(reservation_can_take_all_that_is_said_to_be_freeable),
+    };
+    return RUN_TESTS(tests, argc, argv);
+}

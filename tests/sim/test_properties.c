@@ -1,0 +1,158 @@
+/* Random hosts from fixed seeds. The world checks the invariants at every decision. */
+#include <math.h>
+#include <stdio.h>
+
+#include "tests/sim/sim.h"
+
+#define SEEDS 150
+
+static double between(struct world *world, double low, double high)
+{
+    return low + (high - low) * world_random(world);
+}
+
+static bool chance(struct world *world, double probability)
+{
+    return world_random(world) < probability;
+}
+
+static void change_load(struct world *world, struct model *guest)
+{
+    guest->load = (enum load)between(world, 0, 3);
+}
+
+static struct world *random_world(uint64_t seed)
+{
+    struct world *world = world_new(0);
+    double floors = 0;
+    double most = 0;
+
+    world->seed = seed * UINT64_C(0x9e3779b97f4a7c15);
+    for (int left = (int)between(world, 2, 7); left > 0; left--) {
+        double maximum = floor(between(world, 600, 3000));
+        struct model *guest =
+            world_add(world, maximum, LOAD_IDLE, between(world, 0.1, 1.2) * maximum);
+        struct guest_terms *terms = &guest->policy.seen.terms;
+        change_load(world, guest);
+        guest->overhead = between(world, 40, 160);
+        guest->programs = between(world, 80, maximum / 5);
+        guest->cold = between(world, 0, maximum / 2);
+        guest->cold_since = -between(world, 0, 100);
+        guest->disk_rate = between(world, 40, 250);
+        guest->inflate_rate = between(world, 200, 1000);
+        guest->ignores_lease = chance(world, 0.2);
+        guest->policy.seen.has_reporting = chance(world, 0.8);
+        terms->shares = (uint64_t)between(world, 100, 5000);
+        terms->floor_bytes = to_bytes(floor(between(world, 0.2, 0.4) * maximum));
+        if (chance(world, 0.2))
+            terms->ceiling_bytes = to_bytes(floor(between(world, 0.5, 1) * maximum));
+        floors += fmax(to_mib(terms->floor_bytes), guest->programs + 100) + guest->overhead;
+        most += maximum + guest->overhead;
+    }
+    world->config.pool_bytes = to_bytes(between(world, 1.1 * floors, most));
+    return world;
+}
+
+static void for_each_seed(void (*property)(struct world *world))
+{
+    const char *only = getenv("EBB_SIM_SEED");
+    for (uint64_t seed = 1; seed <= SEEDS; seed++) {
+        if (only && strtoull(only, NULL, 10) != seed)
+            continue;
+        struct world *world = random_world(seed);
+        world->name = seed;
+        property(world);
+    }
+}
+
+static void expect(const struct world *world, bool holds, const char *what)
+{
+    if (!holds)
+        fail_msg("EBB_SIM_SEED=%d: %s", (int)world->name, what);
+}
+
+static void settle(struct world *world)
+{
+    world_run(world, 240);
+    unsigned calls = world_balloon_calls(world);
+    world->over_time = 0;
+    world_run(world, 120);
+
+    expect(world, world->over_time == 0, "the pool is exceeded");
+    expect(world, world_balloon_calls(world) == calls, "a balloon still moves");
+    for (size_t i = 0; i < world->count; i++)
+        expect(world,
+               to_bytes(world->guests[i].size) <= world->guests[i].policy.seen.terms.ceiling_bytes,
+               "a guest is above its ceiling");
+}
+
+TEST(steady_demand_settles_inside_the_pool_and_the_ceilings)
+{
+    for_each_seed(settle);
+}
+
+static void leave_nothing_unused(struct world *world)
+{
+    world_run(world, 240);
+    for (size_t i = 0; i < world->count; i++) {
+        const struct model *guest = &world->guests[i];
+        bool starves = guest->gain_rate > 1 &&
+                       guest->size + 20 < to_mib(guest->policy.demand.ceiling_size_bytes);
+        expect(world, !starves || world_used(world) > 0.85 * to_mib(world->config.pool_bytes),
+               "a guest is held while the pool has room");
+    }
+}
+
+TEST(no_guest_starves_beside_free_memory)
+{
+    for_each_seed(leave_nothing_unused);
+}
+
+static void upset(struct world *world, struct model *guest)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    change_load(world, guest);
+    guest->reports = chance(world, 0.9);
+    guest->report_loss = chance(world, 0.2) ? 0.5 : 0;
+    guest->lies = chance(world, 0.1);
+    guest->inflate_rate = chance(world, 0.1) ? 0 : between(world, 20, 1000);
+    seen->paused = chance(world, 0.05);
+    seen->hung = chance(world, 0.05);
+    seen->migrating = chance(world, 0.05);
+    seen->terms.mode = chance(world, 0.2) ? (enum guest_mode)between(world, 0, 4) : MODE_DEFAULT;
+}
+
+static void recover(struct world *world)
+{
+    for (int i = 0; i < 60; i++) {
+        upset(world, &world->guests[(size_t)between(world, 0, (double)world->count)]);
+        world->host.reserved_bytes = chance(world, 0.1) ? world->config.pool_bytes / 2 : 0;
+        world_run(world, between(world, 0.1, 6));
+    }
+    world->host.reserved_bytes = 0;
+    world->config.pool_bytes = 100 * GIB;
+    for (size_t i = 0; i < world->count; i++) {
+        struct guest_snapshot *seen = &world->guests[i].policy.seen;
+        seen->paused = seen->hung = seen->migrating = false;
+        seen->has_reporting = true;
+        seen->terms.ceiling_bytes = UNKNOWN;
+    }
+    world_run(world, 10);
+    for (size_t i = 0; i < world->count; i++)
+        expect(world, world->guests[i].size == world->guests[i].maximum, "a guest is still held");
+}
+
+TEST(any_run_of_faults_keeps_the_invariants_and_leaves_no_guest_held)
+{
+    for_each_seed(recover);
+}
+
+int main(int argc, char **argv)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(steady_demand_settles_inside_the_pool_and_the_ceilings),
+        cmocka_unit_test(no_guest_starves_beside_free_memory),
+        cmocka_unit_test(any_run_of_faults_keeps_the_invariants_and_leaves_no_guest_held),
+    };
+    return RUN_TESTS(tests, argc, argv);
+}

@@ -1,0 +1,190 @@
+#include "tests/sim/world.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "host/config.h"
+#include "tests/unit/unit.h"
+
+#define STEP 0.025
+#define STEPS_PER_DECISION 4
+#define STEPS_PER_LOG_LINE 20
+
+#define check(world, guest, condition)                                                      \
+    do {                                                                                    \
+        if (!(condition))                                                                   \
+            fail_msg("seed %d, at %.1f s, guest %td: %s", (int)(world)->name, (world)->now, \
+                     (guest) - (world)->guests, #condition);                                \
+    } while (0)
+
+struct policy_config default_policy_config(void)
+{
+    static struct host_config config;
+    config_defaults(&host_schema, &config);
+    return config.policy;
+}
+
+struct world *world_new(double pool)
+{
+    static struct world world;
+    world = (struct world){.config = default_policy_config(), .seed = 1};
+    world.config.pool_bytes = to_bytes(pool);
+    host_snapshot_clear(&world.host);
+    pool_plan_init(&world.pool);
+    return &world;
+}
+
+struct model *world_add(struct world *world, double maximum, enum load load, double data_set)
+{
+    assert_true(world->count < WORLD_GUESTS_MOST);
+    struct model *guest = &world->guests[world->count++];
+    model_init(guest, maximum);
+    guest->load = load;
+    guest->data_set = data_set;
+    guest->cold_since = world->now;
+    return guest;
+}
+
+double world_random(struct world *world)
+{
+    world->seed = world->seed * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
+    return (double)(world->seed >> 11) / (double)(UINT64_C(1) << 53);
+}
+
+double world_used(const struct world *world)
+{
+    double used = 0;
+    for (size_t i = 0; i < world->count; i++)
+        used += model_host(&world->guests[i]);
+    return used;
+}
+
+unsigned world_balloon_calls(const struct world *world)
+{
+    unsigned calls = 0;
+    for (size_t i = 0; i < world->count; i++)
+        calls += world->guests[i].balloon_calls;
+    return calls;
+}
+
+static void check_inflation(const struct world *world, const struct model *guest)
+{
+    const struct guest_snapshot *seen = &guest->policy.seen;
+    const struct guest_demand *demand = &guest->policy.demand;
+    const struct guest_plan *plan = &guest->policy.plan;
+    uint64_t step = max_u64(32 * MIB, seen->size_bytes / 16);
+
+    check(world, guest, plan->target_bytes >= demand->floor_size_bytes);
+    check(world, guest, plan->target_bytes > seen->signals.pinned_bytes);
+    check(world, guest, seen->terms.mode != MODE_NEVER_INFLATE && seen->terms.mode != MODE_OFF);
+    check(world, guest, seen->has_balloon && !seen->pinned && !seen->operator_busy);
+    check(world, guest, seen->signals.uptime_us >= world->config.boot_grace_us);
+    check(world, guest,
+          plan->target_bytes >= min_u64(seen->signals.occupied_bytes, seen->size_bytes - step));
+    if (demand->distressed && plan->target_bytes < demand->ceiling_size_bytes)
+        check(world, guest,
+              plan->target_bytes + guest->policy.estimate.overhead_bytes >= plan->grant_bytes);
+}
+
+static void check_guest(const struct world *world, const struct model *guest)
+{
+    const struct guest_snapshot *seen = &guest->policy.seen;
+    const struct guest_plan *plan = &guest->policy.plan;
+
+    check(world, guest, !guest->out_of_memory);
+    if (known(plan->footprint_bytes))
+        check(world, guest,
+              plan->footprint_bytes + seen->signals.kernel_bytes >=
+                  guest->policy.demand.floor_size_bytes);
+    if (!known(plan->target_bytes))
+        return;
+    check(world, guest, !seen->migrating && !seen->paused && !seen->hung);
+    check(world, guest, plan->target_bytes <= seen->operator_bytes);
+    if (plan->target_bytes < known_or(seen->target_bytes, seen->size_bytes))
+        check_inflation(world, guest);
+    else if (guest->policy.demand.ballooned && seen->size_bytes <= seen->terms.ceiling_bytes)
+        check(world, guest, plan->target_bytes <= seen->terms.ceiling_bytes);
+}
+
+/* No more is given out than the pool has, unless the floors alone are more. */
+static void check_division(const struct world *world)
+{
+    uint64_t given = 0;
+    uint64_t least = 0;
+    for (size_t i = 0; i < world->count; i++) {
+        const struct policy_guest *guest = &world->guests[i].policy;
+        given += guest->demand.sharing ? guest->demand.given_bytes : guest->seen.host_bytes;
+        least += guest->demand.sharing ? guest->demand.base_bytes : guest->seen.host_bytes;
+    }
+    uint64_t limit = sub_u64(world->pool.pool_bytes, known_or(world->host.reserved_bytes, 0));
+    assert_true(given <= max_u64(limit, least));
+}
+
+static void observe(struct world *world, struct model *guest)
+{
+    const struct guest_snapshot *seen = &guest->policy.seen;
+    double interval = guest->policy.plan.watch ? 0.25 : 1;
+
+    model_measure(guest, world->now);
+    if (!guest->reports || seen->paused || seen->hung ||
+        world->now - guest->reported_at < (seen->has_agent ? interval : 2))
+        return;
+    guest->reported_at = world->now;
+    if (world_random(world) >= guest->report_loss)
+        model_report(guest, world->now);
+}
+
+static void decide(struct world *world)
+{
+    struct policy_guest *guests[WORLD_GUESTS_MOST];
+
+    for (size_t i = 0; i < world->count; i++) {
+        observe(world, &world->guests[i]);
+        guests[i] = &world->guests[i].policy;
+    }
+    world->host.now_us = to_us(world->now);
+    policy_decide(&world->config, &world->host, guests, world->count, &world->pool);
+
+    check_division(world);
+    for (size_t i = 0; i < world->count; i++) {
+        struct model *guest = &world->guests[i];
+        check_guest(world, guest);
+        guest->lease = guest->policy.plan;
+        if (known(guest->lease.target_bytes)) {
+            guest->target = to_mib(guest->lease.target_bytes);
+            guest->balloon_calls++;
+        }
+    }
+}
+
+static void print_world(const struct world *world)
+{
+    printf("%6.1f %5.0f", world->now, world_used(world));
+    for (size_t i = 0; i < world->count; i++) {
+        const struct model *guest = &world->guests[i];
+        const struct guest_plan *plan = &guest->policy.plan;
+        printf(" | %s %s/%s host %.0f size %.0f need %.0f grant %.0f age %s",
+               state_name(plan->state), step_name(plan->step), reason_name(plan->reason),
+               model_host(guest), guest->size, to_mib(guest->policy.demand.need_bytes),
+               to_mib(plan->grant_bytes), format_duration(plan->cold_age_us).s);
+    }
+    printf("\n");
+}
+
+void world_run(struct world *world, double seconds)
+{
+    bool logging = getenv("EBB_SIM_LOG") != NULL;
+
+    for (long left = lround(seconds / STEP); left > 0; left--) {
+        if (world->steps % STEPS_PER_DECISION == 0 && !world->unmanaged)
+            decide(world);
+        if (world->steps % STEPS_PER_LOG_LINE == 0 && logging)
+            print_world(world);
+        world->now = ++world->steps * STEP;
+        for (size_t i = 0; i < world->count; i++)
+            model_advance(&world->guests[i], world->now, STEP);
+        if (world_used(world) > 1.02 * to_mib(world->config.pool_bytes))
+            world->over_time += STEP;
+    }
+}
