@@ -9,6 +9,7 @@
 
 /* Halvings that bring a petabyte for one share down to a byte for a million shares. */
 #define BISECTIONS 70
+#define NEWTON_STEPS 12
 
 typedef uint64_t (*claim_fn)(const struct policy_guest *guest);
 
@@ -22,35 +23,49 @@ static uint64_t budget_bytes(const struct round *round)
     return sub_u64(round->limit_bytes, charged);
 }
 
-static uint64_t demand_at(const struct round *round, uint64_t tight_age_us)
+static uint64_t demand_at(struct policy_guest *guest, uint64_t tight_age_us)
+{
+    if (!guest->demand.sharing)
+        return guest->demand.want_bytes + growth_within(guest, LOOKAHEAD_US);
+    estimate_demand(guest, estimate_age(guest, tight_age_us));
+    return guest->demand.want_bytes;
+}
+
+static uint64_t total_demand_at(const struct round *round, uint64_t tight_age_us)
 {
     uint64_t sum = 0;
-    for (size_t i = 0; i < round->count; i++) {
-        struct policy_guest *guest = round->guests[i];
-        if (guest->demand.sharing)
-            estimate_demand(guest, estimate_age(guest, tight_age_us));
-        else
-            sum += growth_within(guest, LOOKAHEAD_US);
-        sum += guest->demand.want_bytes;
-    }
+    for (size_t i = 0; i < round->count; i++)
+        sum += demand_at(round->guests[i], tight_age_us);
     return sum;
+}
+
+static uint64_t age_of_rung(const struct round *round, size_t rung)
+{
+    return max_u64(idle_ages_us[rung], round->config->min_cold_age_us);
 }
 
 /* The longest age at which the demand fits; failing that, the longest that frees all there is. */
 static uint64_t age_that_fits(const struct round *round)
 {
+    uint64_t demands[IDLE_AGE_COUNT] = {0};
     uint64_t best_age = UNKNOWN;
-    uint64_t best_demand = demand_at(round, UNKNOWN);
+    uint64_t best_demand = total_demand_at(round, UNKNOWN);
+
+    if (best_demand + round->slack_bytes <= round->limit_bytes)
+        return UNKNOWN;
+    /* Guest by guest, since thousands of them do not fit in the processor's cache. */
+    for (size_t i = 0; i < round->count; i++)
+        for (size_t rung = 0; rung < IDLE_AGE_COUNT; rung++)
+            demands[rung] += demand_at(round->guests[i], age_of_rung(round, rung));
 
     for (size_t rung = IDLE_AGE_COUNT; rung-- > 0;) {
-        uint64_t age = max_u64(idle_ages_us[rung], round->config->min_cold_age_us);
+        uint64_t age = age_of_rung(round, rung);
         uint64_t slack = age >= WATERMARK_AGE_US ? round->slack_bytes : 0;
         if (best_demand + slack <= round->limit_bytes)
             break;
-        uint64_t demand = demand_at(round, age);
-        if (demand + tolerance(0) < best_demand) {
+        if (demands[rung] + tolerance(0) < best_demand) {
             best_age = age;
-            best_demand = demand;
+            best_demand = demands[rung];
         }
     }
     return best_age;
@@ -76,7 +91,7 @@ static void choose_age(const struct round *round)
         pool->tight_age_us = min_u64(next_rung(round, pool->tight_age_us), age);
         pool->tightened_us = round->now_us;
     }
-    demand_at(round, pool->tight_age_us);
+    total_demand_at(round, pool->tight_age_us);
 }
 
 /* What a guest gets on top of what it has, when each share above the base is worth this much. */
@@ -89,29 +104,40 @@ static uint64_t portion(const struct guest_demand *demand, double bytes_per_shar
     return sub_u64((uint64_t)(int64_t)due, above_base);
 }
 
-static uint64_t portions(const struct round *round, double bytes_per_share)
+/* Also sums the shares of the guests whose portions would rise with the level. */
+static uint64_t portions(const struct round *round, double bytes_per_share, uint64_t *rising)
 {
     uint64_t sum = 0;
-    for (size_t i = 0; i < round->count; i++)
-        if (round->guests[i]->demand.claim_bytes)
-            sum += portion(&round->guests[i]->demand, bytes_per_share);
+    *rising = 0;
+    for (size_t i = 0; i < round->count; i++) {
+        const struct guest_demand *demand = &round->guests[i]->demand;
+        uint64_t bytes = demand->claim_bytes ? portion(demand, bytes_per_share) : 0;
+        sum += bytes;
+        *rising += bytes > 0 && bytes < demand->claim_bytes ? demand->shares : 0;
+    }
     return sum;
 }
 
-/* The worth of a share at which the claims just fit, to within a page for each guest. */
+/*
+ * The worth of a share at which the claims just fit, to within a page for each guest. The sum is
+ * piecewise linear in it, so Newton's method needs few passes; halving is the fallback.
+ */
 static double fair_level(const struct round *round, double high, uint64_t budget)
 {
+    uint64_t precision = 4 * KIB * round->count;
     double low = 0;
-    for (int i = 0; i < BISECTIONS; i++) {
-        double middle = (low + high) / 2;
-        uint64_t sum = portions(round, middle);
-        if (sum > budget) {
-            high = middle;
-            continue;
-        }
-        low = middle;
-        if (budget - sum <= 4 * KIB * round->count)
-            break;
+    double level = high / 2;
+
+    for (int i = 0; i < NEWTON_STEPS + BISECTIONS; i++) {
+        uint64_t rising;
+        uint64_t sum = portions(round, level, &rising);
+        if (sum <= budget && budget - sum <= precision)
+            return level;
+        *(sum > budget ? &high : &low) = level;
+        if (rising && i < NEWTON_STEPS)
+            level += ((double)budget - (double)precision / 2 - (double)sum) / (double)rising;
+        if (level <= low || level >= high)
+            level = (low + high) / 2;
     }
     return low;
 }
@@ -184,6 +210,16 @@ static void uncap_streams(const struct round *round, uint64_t *left)
     }
 }
 
+static void give_spare(const struct round *round, uint64_t left)
+{
+    meet_claims(round, claim_growth, &left);
+    meet_claims(round, claim_relief, &left);
+    left = sub_u64(left, round->slack_bytes);
+    meet_claims(round, claim_what_it_holds, &left);
+    uncap_streams(round, &left);
+    meet_claims(round, claim_release, &left);
+}
+
 static void give_grants(struct round *round)
 {
     uint64_t left = budget_bytes(round);
@@ -199,12 +235,8 @@ static void give_grants(struct round *round)
     }
 
     round->contended = !meet_claims(round, claim_need, &left);
-    meet_claims(round, claim_growth, &left);
-    meet_claims(round, claim_relief, &left);
-    left = sub_u64(left, round->slack_bytes);
-    meet_claims(round, claim_what_it_holds, &left);
-    uncap_streams(round, &left);
-    meet_claims(round, claim_release, &left);
+    if (!round->contended)
+        give_spare(round, left);
 
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
