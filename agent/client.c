@@ -164,9 +164,7 @@ int client_main(int argc, char **argv)
     if (status != EXIT_SUCCESS)
         (void)fprintf(stderr, "ebb-agent: %s\n", err.text);
     else if (request.json)
-        puts(json_object_to_json_string_ext(reply, JSON_C_TO_STRING_PRETTY |
-                                                       JSON_C_TO_STRING_SPACED |
-                                                       JSON_C_TO_STRING_NOSLASHESCAPE));
+        json_print(reply, true, stdout);
     else if (!request.heat)
         print_status(reply);
     else if (!request.track)

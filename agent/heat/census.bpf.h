@@ -46,18 +46,19 @@ static __always_inline void *entry_of(struct xa_node *node, __u64 offset)
 }
 
 struct count {
-    struct address_space *mapping;
+    __u64 mapping;
     __u64 page; /* the next to look at */
     __u64 end;
     __u64 pages;
-    void *entry; /* a leaf node or a folio that holds some of them */
+    __u64 entry; /* a leaf node or a folio that holds some of them */
 };
 
 /* Adds the cached pages of the leaf at count->page, and moves past it and any hole it is in. */
-static long count_leaf(__u32 step, struct count *count)
+CHECKED_ONCE int count_leaf(struct count *count)
 {
-    (void)step;
-    struct address_space *mapping = count->mapping;
+    if (!count)
+        return 1;
+    struct address_space *mapping = (struct address_space *)count->mapping;
     void *entry = BPF_CORE_READ(mapping, i_pages.xa_head);
     struct xa_node *node = as_node(entry);
     __u64 page = count->page;
@@ -66,6 +67,7 @@ static long count_leaf(__u32 step, struct count *count)
         count->page = NO_MORE_PAGES;
         return 1;
     }
+#pragma clang loop unroll(disable)
     for (int depth = 0; node && depth < MAX_TREE_DEPTH; depth++) {
         __u32 shift = BPF_CORE_READ(node, shift) & 63;
         if (!shift)
@@ -83,10 +85,16 @@ static long count_leaf(__u32 step, struct count *count)
         pages = next - page;
     }
     if (pages)
-        count->entry = entry;
+        count->entry = (__u64)entry;
     count->pages += pages;
     count->page = next;
     return next >= count->end;
+}
+
+static long next_leaf(__u32 step, struct count *count)
+{
+    (void)step;
+    return count_leaf(count) != 0;
 }
 
 static __always_inline void count_range(struct count *count, __u64 index)
@@ -94,25 +102,27 @@ static __always_inline void count_range(struct count *count, __u64 index)
     __u32 shift = HEAT_RANGE_SHIFT - page_shift;
     count->page = index << shift;
     count->end = (index + 1) << shift;
-    bpf_loop(2 * NODE_SLOTS, count_leaf, count, 0);
+    bpf_loop(2 * NODE_SLOTS, next_leaf, count, 0);
 }
 
 static long find_folio(__u32 offset, void **entry)
 {
     void *found = slot_of(as_node(*entry), offset);
-    if (is_folio(found))
-        *entry = found;
-    return is_folio(found);
+    if (!is_folio(found))
+        return 0;
+    *entry = found;
+    return 1;
 }
 
 /* Ranks a file by the cgroup that one of its pages is charged to. */
-static __always_inline __u8 rank_of_owner(void *entry)
+CHECKED_ONCE int rank_of_owner(__u64 address)
 {
+    void *entry = (void *)address;
     if (as_node(entry))
         bpf_loop(NODE_SLOTS, find_folio, &entry, 0);
     struct folio *folio = entry;
     struct cgroup_subsys_state *memcg = (void *)(BPF_CORE_READ(folio, memcg_data) & ~7UL);
-    return rank_of(BPF_CORE_READ(memcg, cgroup));
+    return rank_of((__u64)BPF_CORE_READ(memcg, cgroup));
 }
 
 static __always_inline void step_to(struct list_head *link)
@@ -128,10 +138,8 @@ static __always_inline void step_to(struct list_head *link)
 }
 
 /* Looks at one range of the current inode, or moves to the next inode. */
-static long census_step(__u32 step, void *unused)
+CHECKED_ONCE int census_step(void)
 {
-    (void)step;
-    (void)unused;
     __u32 slot = cursor.count;
     if (cursor.state != CENSUS_RUNNING || slot >= HEAT_CENSUS_BATCH)
         return 1;
@@ -143,7 +151,7 @@ static long census_step(__u32 step, void *unused)
         step_to(BPF_CORE_READ(inode, i_sb_list.next));
         return 0;
     }
-    struct count count = {.mapping = mapping};
+    struct count count = {.mapping = (__u64)mapping};
     count_range(&count, cursor.index);
     if (count.pages) {
         out->file_bytes = BPF_CORE_READ(inode, i_size);
@@ -155,6 +163,13 @@ static long census_step(__u32 step, void *unused)
     }
     cursor.index = count.page >> (HEAT_RANGE_SHIFT - page_shift);
     return 0;
+}
+
+static long next_step(__u32 step, void *unused)
+{
+    (void)step;
+    (void)unused;
+    return census_step() != 0;
 }
 
 /* The list of superblocks is a ring, so the root filesystem's leads to all the others. */
@@ -194,7 +209,7 @@ int census(void *unused)
                (__u64)BPF_CORE_READ(inode, i_sb) != cursor.super) {
         cursor.state = CENSUS_LOST;
     }
-    bpf_loop(STEPS_PER_CALL, census_step, 0, 0);
+    bpf_loop(STEPS_PER_CALL, next_step, 0, 0);
     return 0;
 }
 
@@ -207,7 +222,7 @@ int measure_range(struct range_query *query)
     bpf_probe_read_kernel(&entry, sizeof(entry), table + query->fd);
     struct file *file = entry;
     struct address_space *mapping = BPF_CORE_READ(file, f_mapping);
-    struct count count = {.mapping = mapping};
+    struct count count = {.mapping = (__u64)mapping};
     count_range(&count, query->index);
     query->pages = count.pages;
     query->mapped = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node) != 0;

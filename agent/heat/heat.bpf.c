@@ -2,7 +2,6 @@
 #include "agent/heat/census.bpf.h"
 #include "agent/heat/identity.bpf.h"
 
-#define FAULT_IS_WRITE 1
 #define RECENT_SLOTS 2048
 #define RECENT_COUNT_BITS 5 /* counts to twice HEAT_SAMPLE */
 
@@ -33,10 +32,11 @@ bool have_untracked;
 __u64 recent[RECENT_SLOTS];
 
 /* How many accesses this one stands for, or 0 to skip it. This is all that a hot read runs. */
-static __always_inline __u32 sample(void *mapping, __u64 index, enum heat_direction direction)
+static __always_inline __u32 sample(struct inode *inode, __u64 index, enum heat_direction direction)
 {
     const __u64 odd = 0x9e3779b97f4a7c15ULL;
-    __u64 hash = ((__u64)mapping * odd + index * 2 + direction) * odd;
+    __u64 hash =
+        (((__u64)inode->i_sb->s_dev * odd + inode->i_ino) * odd + index * 2 + direction) * odd;
     __u64 *slot = &recent[(hash >> 32) % RECENT_SLOTS];
     __u64 tag = (hash + epoch) << RECENT_COUNT_BITS;
     __u64 count = *slot ^ tag;
@@ -51,8 +51,8 @@ static __always_inline __u32 sample(void *mapping, __u64 index, enum heat_direct
 }
 
 struct access {
-    struct file *file;
-    struct touch_key key;
+    __u64 file;
+    struct file_id id;
     __u64 start;
     __u64 end;
     __u64 file_bytes;
@@ -60,30 +60,33 @@ struct access {
     bool write;
     bool sequential;
     bool fault;
+    bool padding; /* the verifier wants every byte written */
 };
 
-static __always_inline struct touch *touch_of(struct access *access)
+static __always_inline struct touch *touch_of(const struct access *access, __u64 index)
 {
-    struct touch *touch = bpf_map_lookup_elem(&touches, &access->key);
+    struct touch_key key = {access->id, index};
+    struct touch *touch = bpf_map_lookup_elem(&touches, &key);
     if (touch)
         return touch;
     struct touch fresh;
     __builtin_memset(&fresh, 0, sizeof(fresh));
-    struct file *file = access->file;
+    struct file *file = (struct file *)access->file;
     struct inode *parent = BPF_CORE_READ(file, f_path.dentry, d_parent, d_inode);
     fresh.parent.inode = BPF_CORE_READ(parent, i_ino);
     fresh.parent.generation = BPF_CORE_READ(parent, i_generation);
-    fresh.parent.device = access->key.file.device;
-    bpf_map_update_elem(&touches, &access->key, &fresh, BPF_NOEXIST);
-    return bpf_map_lookup_elem(&touches, &access->key);
+    fresh.parent.device = access->id.device;
+    bpf_map_update_elem(&touches, &key, &fresh, BPF_NOEXIST);
+    return bpf_map_lookup_elem(&touches, &key);
 }
 
-static long note_range(__u32 step, struct access *access)
+CHECKED_ONCE int note_range(__u32 step, struct access *access)
 {
+    if (!access)
+        return 0;
     __u64 index = (access->start >> HEAT_RANGE_SHIFT) + step;
     __u64 base = index << HEAT_RANGE_SHIFT;
-    access->key.index = index;
-    struct touch *touch = touch_of(access);
+    struct touch *touch = touch_of(access, index);
     if (!touch) {
         __sync_fetch_and_add(&drops, 1);
         return 0;
@@ -106,7 +109,7 @@ static long note_range(__u32 step, struct access *access)
         touch->passes++;
     if (have_cgroup_ranks) {
         struct task_struct *task = (struct task_struct *)bpf_get_current_task();
-        __u8 rank = rank_of(BPF_CORE_READ(task, cgroups, dfl_cgrp));
+        __u8 rank = rank_of((__u64)BPF_CORE_READ(task, cgroups, dfl_cgrp));
         touch->rank = rank > touch->rank ? rank : touch->rank;
     }
     return 0;
@@ -119,6 +122,25 @@ static __always_inline bool is_untracked(struct file_id *id)
            (bpf_map_lookup_elem(&untracked, id) || bpf_map_lookup_elem(&untracked, &filesystem));
 }
 
+static long next_range(__u32 step, struct access *access)
+{
+    return note_range(step, access) != 0;
+}
+
+CHECKED_ONCE int note_ranges(struct access *given)
+{
+    if (!given)
+        return 0;
+    struct access access = *given;
+    struct file *file = (struct file *)access.file;
+    if (!identify(BPF_CORE_READ(file, f_mapping, host), &access.id) ||
+        is_untracked(&access.id))
+        return 0;
+    __u64 count = ((access.end - 1) >> HEAT_RANGE_SHIFT) - (access.start >> HEAT_RANGE_SHIFT) + 1;
+    bpf_loop(count, next_range, &access, 0);
+    return 0;
+}
+
 enum access_kind {
     ACCESS_READ,
     ACCESS_WRITE,
@@ -128,17 +150,17 @@ enum access_kind {
 
 static __always_inline int note(struct file *file, __u64 start, __u64 size, enum access_kind kind)
 {
-    struct address_space *mapping = file->f_mapping;
+    struct inode *inode = file->f_mapping->host;
     bool write = kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
     __u64 index = start >> HEAT_RANGE_SHIFT;
     __u32 weight = 1;
     if ((start + size - 1) >> HEAT_RANGE_SHIFT == index)
-        weight = sample(mapping, index, write);
+        weight = sample(inode, index, write);
     if (!weight)
         return 0;
 
-    struct access access = {.file = file, .start = start, .end = start + size, .weight = weight};
-    struct inode *inode = mapping->host;
+    struct access access = {
+        .file = (__u64)file, .start = start, .end = start + size, .weight = weight};
     access.write = write;
     access.fault = kind >= ACCESS_FAULT;
     access.file_bytes = inode->i_size;
@@ -151,9 +173,8 @@ static __always_inline int note(struct file *file, __u64 start, __u64 size, enum
         if (access.end > access.file_bytes)
             access.end = access.file_bytes;
     }
-    if (access.end <= start || !identify(inode, &access.key.file) || is_untracked(&access.key.file))
-        return 0;
-    bpf_loop(((access.end - 1) >> HEAT_RANGE_SHIFT) - index + 1, note_range, &access, 0);
+    if (access.end > start)
+        note_ranges(&access);
     return 0;
 }
 
@@ -198,7 +219,7 @@ int on_fault(const __u64 *args)
 {
     struct vm_fault *fault = (struct vm_fault *)args[0];
     return note(fault->vma->vm_file, fault->pgoff << page_shift, 1,
-                fault->flags & FAULT_IS_WRITE ? ACCESS_WRITE_FAULT : ACCESS_FAULT);
+                fault->flags & FAULT_FLAG_WRITE ? ACCESS_WRITE_FAULT : ACCESS_FAULT);
 }
 
 /* A read fault on a cached page is served here, and never reaches filemap_fault. */

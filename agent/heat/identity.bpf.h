@@ -6,6 +6,13 @@
 
 #define MAX_CGROUP_DEPTH 16
 
+/*
+ * The verifier checks a global function once, by itself, and a static one along every path that
+ * calls it. Inside a loop that is the difference between a second and minutes. A global function
+ * takes kernel pointers as plain numbers, and must test its other pointers for NULL.
+ */
+#define CHECKED_ONCE __attribute__((noinline))
+
 const volatile __u32 page_shift = 12;
 bool have_cgroup_ranks;
 
@@ -36,8 +43,10 @@ static __always_inline bool identify(struct inode *inode, struct file_id *id)
 }
 
 /* The nearest ancestor with a rule decides. */
-static __always_inline __u8 rank_of(struct cgroup *cgroup)
+CHECKED_ONCE int rank_of(__u64 address)
 {
+    struct cgroup *cgroup = (struct cgroup *)address;
+#pragma clang loop unroll(disable)
     for (int depth = 0; cgroup && depth < MAX_CGROUP_DEPTH; depth++) {
         __u64 id = BPF_CORE_READ(cgroup, kn, id);
         __u8 *rank = bpf_map_lookup_elem(&cgroup_ranks, &id);

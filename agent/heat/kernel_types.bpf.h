@@ -13,6 +13,10 @@
 #define MODE_REGULAR 0100000
 #define MODE_BLOCK 0060000
 
+enum fault_flag {
+    FAULT_FLAG_WRITE = 1,
+};
+
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
 struct list_head {
@@ -112,7 +116,7 @@ struct vm_area_struct {
 struct vm_fault {
     struct vm_area_struct *vma;
     unsigned long pgoff;
-    unsigned int flags;
+    enum fault_flag flags;
 };
 
 struct kernfs_node {

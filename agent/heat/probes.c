@@ -9,10 +9,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "common/cleanup.h"
 #include "common/log.h"
 #include "common/units.h"
 #include "heat.skel.h"
 
+#define LOG_TAIL_BYTES 2048
 #define DRAIN_BATCH 256
 #define MIN_TOUCHES 8192
 #define MAX_TOUCHES 65536
@@ -30,12 +32,14 @@ struct probes {
 __attribute__((format(printf, 2, 0))) static int log_libbpf(enum libbpf_print_level level,
                                                             const char *format, va_list args)
 {
-    char line[400];
-    if (level == LIBBPF_DEBUG)
+    AUTO_FREE char *text = NULL;
+    if (level == LIBBPF_DEBUG || vasprintf(&text, format, args) < 0)
         return 0;
-    (void)vsnprintf(line, sizeof(line), format, args);
-    line[strcspn(line, "\n")] = '\0';
-    log_debug("%s", line);
+    /* The verifier gives its reason last. */
+    char *rest = text + sub_u64(strlen(text), LOG_TAIL_BYTES);
+    for (const char *line; (line = strsep(&rest, "\n"));)
+        if (*line)
+            log_debug("%s", line);
     return 0;
 }
 
@@ -68,7 +72,7 @@ static int load(struct probes *probes, struct error *err)
     r = heat_bpf__load(probes->bpf);
     if (r == 0)
         r = heat_bpf__attach(probes->bpf);
-    if (r == -EPERM || r == -EACCES)
+    if (r == -EPERM)
         return error_set(err, r, "BPF is not allowed (it needs CAP_BPF and CAP_PERFMON)");
     if (r < 0)
         return error_set(err, r, "the kernel refused the BPF programs: %s", strerror(-r));
