@@ -18,7 +18,7 @@ static bool read_process(struct guest *guest, uint64_t now_us)
 {
     struct guest_snapshot *seen = &guest->policy.seen;
     uint64_t last = known_or(guest->resident_bytes, 0);
-    uint64_t resident = process_resident_bytes(guest->process_fd);
+    uint64_t resident = process_read_resident(guest->process_fd);
 
     if (!known(resident)) {
         close(guest->process_fd);

@@ -60,7 +60,7 @@ int process_open(pid_t pid)
     return open(path, O_RDONLY | O_CLOEXEC);
 }
 
-uint64_t process_resident_bytes(int fd)
+uint64_t process_read_resident(int fd)
 {
     char text[160];
     ssize_t length = pread(fd, text, sizeof(text) - 1, 0);

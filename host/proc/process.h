@@ -23,6 +23,6 @@ struct process_claim *process_scan(size_t *count);
 int process_open(pid_t pid);
 
 /* Each is UNKNOWN if the process is gone. */
-uint64_t process_resident_bytes(int fd);
+uint64_t process_read_resident(int fd);
 uint64_t process_swapped_bytes(pid_t pid);
 uint64_t process_age_us(pid_t pid);

@@ -124,7 +124,7 @@ static void write_daemon(struct exposition *out, const struct controller *contro
     gauge(out, "snapshot_age_us", "Age of the snapshot that these metrics come from.",
           since_us(now_us, controller->pool.decided_us));
     gauge(out, "decision_duration_us", "How long the last decision took.", controller->decision_us);
-    gauge(out, "daemon_resident_bytes", "Memory that ebbd holds.", process_resident_bytes(self));
+    gauge(out, "daemon_resident_bytes", "Memory that ebbd holds.", process_read_resident(self));
     gauge(out, "daemon_open_fds", "Files and sockets that ebbd has open.", count_open_fds());
     counter(out, "daemon_cpu_us", "CPU time that ebbd has used.",
             (uint64_t)cpu.tv_sec * SEC + (uint64_t)cpu.tv_nsec / 1000);

@@ -114,7 +114,7 @@ void balloon_stats_parse(const virDomainMemoryStatStruct *list, int count,
 static uint64_t resident_of(pid_t pid)
 {
     AUTO_FD int fd = pid ? process_open(pid) : -1;
-    return fd >= 0 ? process_resident_bytes(fd) : UNKNOWN;
+    return fd >= 0 ? process_read_resident(fd) : UNKNOWN;
 }
 
 /* libvirt gives no pid. The right process is the one that had libvirt's figure during the call. */

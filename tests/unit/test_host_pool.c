@@ -101,7 +101,7 @@ TEST(missing_proc_files_are_unknown_and_not_zero)
 TEST(own_process_can_be_measured)
 {
     AUTO_FD int fd = process_open(getpid());
-    assert_in_range(process_resident_bytes(fd), 100 * KIB, GIB);
+    assert_in_range(process_read_resident(fd), 100 * KIB, GIB);
     assert_true(known(process_swapped_bytes(getpid())));
     assert_in_range(process_age_us(getpid()), 0, 3600 * SEC);
 }
