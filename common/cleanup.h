@@ -29,7 +29,7 @@ static inline void cleanup_dir(DIR **dir)
         closedir(*dir);
 }
 
-#define AUTO_FREE __attribute__((cleanup(cleanup_free)))
-#define AUTO_FD __attribute__((cleanup(cleanup_fd)))
-#define AUTO_FILE __attribute__((cleanup(cleanup_file)))
-#define AUTO_DIR __attribute__((cleanup(cleanup_dir)))
+#define AUTO_FREE __attribute__((cleanup(cleanup_free), unused))
+#define AUTO_FD __attribute__((cleanup(cleanup_fd), unused))
+#define AUTO_FILE __attribute__((cleanup(cleanup_file), unused))
+#define AUTO_DIR __attribute__((cleanup(cleanup_dir), unused))

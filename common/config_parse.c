@@ -12,7 +12,6 @@
 #include "common/units.h"
 
 #define FILE_MAX_BYTES MIB
-#define NO_BREAK_SPACE "\u00A0"
 
 struct parser {
     const struct config_schema *schema;
@@ -31,17 +30,26 @@ static bool starts_with(const char *text, const char *prefix)
     return strncmp(text, prefix, strlen(prefix)) == 0;
 }
 
+/* Text pasted from a web page or a word processor has spaces that only look like one. */
+static size_t space_length(const char *text)
+{
+    static const char *const wide[] = {"\u00A0", "\u2009", "\u202F", "\u3000"};
+
+    if ((unsigned char)*text < 0x80)
+        return *text != '\n' && isspace(*text);
+    for (size_t i = 0; i < COUNT_OF(wide); i++) {
+        if (starts_with(text, wide[i]))
+            return strlen(wide[i]);
+    }
+    return 0;
+}
+
 static size_t blank_length(const char *text)
 {
     size_t length = 0;
-    for (;;) {
-        if (text[length] != '\n' && isspace((unsigned char)text[length]))
-            length++;
-        else if (starts_with(text + length, NO_BREAK_SPACE))
-            length += strlen(NO_BREAK_SPACE);
-        else
-            return length;
-    }
+    while (space_length(text + length))
+        length += space_length(text + length);
+    return length;
 }
 
 static char *trim(char *text)
@@ -87,10 +95,17 @@ static const char *unwrap(char *value, bool free_text)
             return unquote(value, value + strlen(quotes[i][0]), quotes[i][1]);
     }
     /* A path or a URI may hold # or ; so there a comment needs a space before it. */
-    char *end = value;
-    while (*end && !((!free_text || end == value || blank_length(end)) && is_comment_or_end(end)))
-        end += max_u64(blank_length(end), 1);
-    *end = '\0';
+    char *out = value;
+    for (const char *in = value; *in;) {
+        size_t space = space_length(in);
+        bool after_space = out == value || out[-1] == ' ';
+        if ((*in == '#' || *in == ';') && (after_space || !free_text))
+            break;
+        *out++ = space ? ' ' : *in;
+        in += max_u64(space, 1);
+    }
+    *out = '\0';
+    trim(value);
     return NULL;
 }
 
@@ -123,7 +138,17 @@ static bool in_section(const struct parser *parser, const struct setting *settin
     return parser->section && strcmp(parser->section, setting->section) == 0;
 }
 
-/* The setting of that name in this section, or else the one most like it. */
+static const struct setting *find_setting(const struct parser *parser, const char *key)
+{
+    for (size_t i = 0; i < parser->schema->setting_count; i++) {
+        const struct setting *setting = &parser->schema->settings[i];
+        if (in_section(parser, setting) && setting_name_is(key, setting->key))
+            return setting;
+    }
+    return NULL;
+}
+
+/* Of two that are equally near, the one in this section. */
 static const struct setting *nearest_setting(const struct parser *parser, const char *key)
 {
     const struct setting *nearest = parser->schema->settings;
@@ -141,8 +166,10 @@ static const struct setting *nearest_setting(const struct parser *parser, const 
     return nearest;
 }
 
-static int refuse_key(struct parser *parser, const char *key, const struct setting *nearest)
+static int refuse_key(struct parser *parser, const char *key)
 {
+    const struct setting *nearest = nearest_setting(parser, key);
+
     if (setting_name_is(key, nearest->key))
         return error_set(&parser->cause, -EINVAL, "%s belongs in [%s]; move it below that line",
                          nearest->key, nearest->section);
@@ -152,9 +179,9 @@ static int refuse_key(struct parser *parser, const char *key, const struct setti
 
 static int assign(struct parser *parser, const char *key, char *value)
 {
-    const struct setting *setting = nearest_setting(parser, key);
-    if (!setting_name_is(key, setting->key) || !in_section(parser, setting))
-        return refuse_key(parser, key, setting);
+    const struct setting *setting = find_setting(parser, key);
+    if (!setting)
+        return refuse_key(parser, key);
 
     const char *cause = unwrap(value, setting->type == SETTING_TEXT);
     if (cause)

@@ -172,6 +172,14 @@ TEST(text_keeps_a_hash_that_starts_no_comment)
     assert_string_equal(config.path, "/a#b;c");
 }
 
+TEST(any_space_in_a_list_is_a_space_unless_quoted)
+{
+    accept_text("[reclaim]\npath = a,\u00A0b,\tc,\u3000d\u00A0#\n");
+    assert_string_equal(config.path, "a, b, c, d");
+    accept_text("[reclaim]\npath = 'a\u00A0b'\n");
+    assert_string_equal(config.path, "a\u00A0b");
+}
+
 TEST(the_printed_config_parses_back)
 {
     const char *const paths[] = {"", "/plain path", " a #b ", "\"it's\" ;x", "\u201Cq\u201D"};
@@ -253,6 +261,7 @@ int main(void)
         cmocka_unit_test(a_nul_does_not_cut_a_value_short),
         cmocka_unit_test(a_choice_of_on_and_off_takes_yes_and_no),
         cmocka_unit_test(text_keeps_a_hash_that_starts_no_comment),
+        cmocka_unit_test(any_space_in_a_list_is_a_space_unless_quoted),
         cmocka_unit_test(the_printed_config_parses_back),
         cmocka_unit_test(flags_override_the_file),
         cmocka_unit_test(a_wrong_flag_says_what_to_write),
