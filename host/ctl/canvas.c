@@ -155,7 +155,5 @@ struct safe_text safe_sentence(const char *sentence)
 
 void print_json(json_object *value)
 {
-    int layout = isatty(STDOUT_FILENO) ? JSON_C_TO_STRING_PRETTY : JSON_C_TO_STRING_PLAIN;
-    puts(json_object_to_json_string_ext(value, layout | JSON_C_TO_STRING_SPACED |
-                                                   JSON_C_TO_STRING_NOSLASHESCAPE));
+    json_print(value, isatty(STDOUT_FILENO), stdout);
 }
