@@ -19,7 +19,7 @@ fuzz-build:
 	+@$(call variant,fuzz,$(SANITIZERS) -fsanitize=fuzzer-no-link) CC=clang fuzz-programs
 
 fuzz: fuzz-build
-	@tests/fuzz/run $(BUILD)/fuzz $(FUZZ_SECONDS) $(FUZZ_NAMES)
+	@$(FIXED_ADDRESSES) tests/fuzz/run $(BUILD)/fuzz $(FUZZ_SECONDS) $(FUZZ_NAMES)
 
 fuzz-short: fuzz-build
-	@tests/fuzz/run $(BUILD)/fuzz short $(FUZZ_NAMES)
+	@$(FIXED_ADDRESSES) tests/fuzz/run $(BUILD)/fuzz short $(FUZZ_NAMES)

@@ -35,3 +35,13 @@ static inline bool is_printable(const char *text)
     AUTO_FREE char *shown = malloc(size);
     return strcmp(text_printable(text, shown, size), text) == 0;
 }
+
+/* Cuts text into its lines. */
+static inline bool has_printable_lines(char *text)
+{
+    while (text) {
+        if (!is_printable(strsep(&text, "\n")))
+            return false;
+    }
+    return true;
+}

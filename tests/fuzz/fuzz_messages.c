@@ -41,8 +41,7 @@ static void try_heat_view(json_object *value)
 
     heat_view_print(value, out);
     require(fclose(out) == 0);
-    for (char *rest = text; rest;)
-        require(is_printable(strsep(&rest, "\n")));
+    require(has_printable_lines(text));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

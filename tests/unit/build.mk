@@ -6,9 +6,13 @@
 T ?= %
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-# $(call variant,NAME,FLAGS) is make in a build directory of its own. Fortify hides faults from ASan.
-variant = $(MAKE) --no-print-directory BUILD=$(BUILD)/$(1) SANITIZE='$(2)' CFLAGS='-O1 -g' \
-	HARDENING=-U_FORTIFY_SOURCE
+# Debian 12's sanitizers crash at random on kernels that randomize addresses more widely.
+FIXED_ADDRESSES = $(shell setarch -R true 2>/dev/null && echo setarch -R)
+
+# $(call variant,NAME,FLAGS) is make in a build directory of its own. Fortify hides faults from
+# ASan, and under sanitizers gcc warns of faults that are not there.
+variant = $(FIXED_ADDRESSES) $(MAKE) --no-print-directory BUILD=$(BUILD)/$(1) SANITIZE='$(2)' \
+	CFLAGS='-O1 -g' HARDENING=-U_FORTIFY_SOURCE WERROR=
 
 UNIT_PROGRAMS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%, \
 	$(filter $(T:%=tests/unit/test_%.c),$(wildcard tests/unit/test_*.c)))
