@@ -109,7 +109,7 @@ it applied, and the result.
 
 Lists the guest's hottest and coldest files or, given a full path in the guest,
 draws that file's ranges as a heat map. No file name leaves a guest unless its
-*ebb-agent.conf*(5) allows it.
+*ebb-agent.conf*(5) sets share_names in [heat].
 
 *--limit* _NUMBER_
 	Show this many files in each list. The default is 10.

@@ -129,12 +129,12 @@ static void check_report(const struct report *report, json_object *findings)
                     "its agent only watches, and reclaims nothing");
     if (stuck_bytes >= NOTABLE_BYTES && report->swap_total_bytes == 0)
         finding_add(findings, SEVERITY_WARNING, "no-swap",
-                    "give the guest swap, or turn on zram in its /etc/ebb/agent.conf",
+                    "give the guest swap, or set [swap] zram_size in its /etc/ebb/agent.conf",
                     "%s of it is cold, but cannot be reclaimed without swap",
                     format_size(stuck_bytes).s);
     if (known_or(report->stranded_bytes, 0) >= max_u64(NOTABLE_BYTES, report->total_bytes / 10))
         finding_add(findings, SEVERITY_WARNING, "fragmented",
-                    "if it lasts, raise the CPU budget for compaction in its /etc/ebb/agent.conf",
+                    "if it lasts, raise [return] cpu_budget in its /etc/ebb/agent.conf",
                     "%s of it is free, but in blocks too small for free page reporting",
                     format_size(report->stranded_bytes).s);
     if (known_or(report->oom_kills, 0))

@@ -18,7 +18,7 @@ static const struct command commands[] = {
      "r reverses the order, q quits."},
     {"explain", "GUEST", 1, 1, run_explain, "Show why a guest has the memory that it has", NULL},
     {"heat", "GUEST [FILE]", 1, 2, run_heat, "Show a guest's hot and cold files, or one file",
-     "File names leave a guest only if its agent's config allows it."},
+     "File names leave a guest only if its agent.conf sets [heat] share_names."},
     {"reserve", "SIZE", 1, 1, run_reserve, "Make room in the pool for a guest to come",
      "Returns when SIZE, such as 2G, is free. A SIZE of 0 ends all reservations."},
     {"set", "GUEST [KEY=VALUE...]", 1, INT_MAX, run_set, "Show or change a guest's policy",

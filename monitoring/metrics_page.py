@@ -1,0 +1,41 @@
+"""Rewrites the tables in docs/metrics.md from the scrape of a live ebbd."""
+
+import contextlib
+import re
+
+from harness import ROOT, Ebbd, MiB
+from harness.standins import IDLE_REPORT, StandIn, ebbd_with
+
+PAGE = ROOT / "docs/metrics.md"
+# These need a real QEMU, or a kernel with PSI, so the page lists them apart.
+NOT_EVERYWHERE = ("ebb_guest_host_swapped_bytes", "ebb_host_stall_ratio")
+FIGURES = re.findall(r"X\((\w+), (?:GAUGE|COUNTER)", (ROOT / "proto/messages.h").read_text())
+
+
+def ebbd_with_every_metric() -> contextlib.AbstractContextManager[Ebbd]:
+    """Two guests whose agents know every figure, under a dry run, which has a metric of its own."""
+    report = {**dict.fromkeys(FIGURES, 0), **IDLE_REPORT, "cold_bytes": 50 * MiB,
+              "agent_version": "1", "engine": "lru"}
+    guests = {name: StandIn(None, "", **report) for name in ("web", 'a "quoted" \\ name')}
+    return ebbd_with(guests, "--pool", "8G", "--dry-run")
+
+
+def table(scrape: str, per_guest: bool) -> str:
+    rows = ["| Metric | Type | Labels | Meaning |", "|---|---|---|---|"]
+    for name, meaning, kind in re.findall(r"^# HELP (\w+) (.*)\n# TYPE \1 (\w+)$", scrape, re.M):
+        if name.startswith("ebb_guest_") == per_guest and name not in NOT_EVERYWHERE:
+            series = "".join(re.findall(rf"^{name}(\{{.*\}}) ", scrape, re.M))
+            labels = sorted(set(re.findall(r'[{,](\w+)="', series)) - {"domain"})
+            shown = ", ".join(f"`{label}`" for label in labels)
+            rows.append(f"| `{name}` | {kind} | {shown} | {meaning} |")
+    return "\n".join(rows) + "\n"
+
+
+def renewed(page: str, scrape: str) -> str:
+    return re.sub(r"(<!-- metrics: (host|guest) -->\n).*?(?=<!-- end -->)",
+                  lambda found: found[1] + table(scrape, found[2] == "guest"), page, flags=re.S)
+
+
+if __name__ == "__main__":
+    with ebbd_with_every_metric() as ebbd:
+        PAGE.write_text(renewed(PAGE.read_text(), ebbd.scrape()))
