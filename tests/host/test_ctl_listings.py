@@ -107,10 +107,11 @@ def test_reserve_passes_its_terms_and_reports_the_room(daemon):
 
 
 def test_heat_asks_for_a_list_or_a_file_and_prints_names_safely(daemon):
-    hot = {"path": "/data/\033[2Jhot", "temperature": 90, "cached_bytes": MiB}
+    hot = {"path": "/data/\033[2Jhot\x9b", "temperature": 90, "cached_bytes": MiB}
     daemon.replies["__ebb_heat"] = {"hottest": [hot], "coldest": []}
     assert "/data/\\x1b[2Jhot" in daemon.ctl("heat", "db").stdout
-    assert json.loads(daemon.ctl("heat", "db", "/a b", "--json").stdout)["hottest"] == [hot]
+    output = daemon.ctl("heat", "db", "/a b", "--json").stdout
+    assert output.isascii() and json.loads(output)["hottest"] == [hot]
     assert [request["arguments"] for request in daemon.requests] == [
         {"guest": "db", "limit": 10}, {"guest": "db", "path": "/a b"}]
 
