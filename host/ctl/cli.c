@@ -33,7 +33,7 @@ static const struct command commands[] = {
      "It shows the change first, and on a terminal it asks before making it."},
     {"disable", "GUEST...", 1, INT_MAX, run_disable, "Undo what enable did", NULL},
     {"doctor", "[GUEST...]", 0, INT_MAX, run_doctor, "Find what keeps memory from coming back",
-     "Exits with 0 if it finds no problem, 1 if it finds one, and 2 if it cannot check."},
+     "Exit status: 0 if it finds no problem, 1 if it finds one, 2 if it cannot check."},
 };
 
 static const struct cli_option {

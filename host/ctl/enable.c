@@ -176,7 +176,7 @@ static void print_plan(struct canvas *canvas, const struct plan *plan)
         canvas_newline(&unclipped);
     }
     print_items(canvas,
-                plan->enable ? "Added while it runs: " : "Removed while it runs: ", plan->live);
+                plan->enable ? "To add while it runs: " : "To remove while it runs: ", plan->live);
     print_items(canvas, "Needs a restart (shut down and start; a reboot is not enough): ",
                 plan->needs_restart);
     for (size_t i = 0; i < list_length(plan->notes); i++) {
