@@ -133,8 +133,7 @@ CHECKED_ONCE int note_ranges(struct access *given)
         return 0;
     struct access access = *given;
     struct file *file = (struct file *)access.file;
-    if (!identify(BPF_CORE_READ(file, f_mapping, host), &access.id) ||
-        is_untracked(&access.id))
+    if (!identify(BPF_CORE_READ(file, f_mapping, host), &access.id) || is_untracked(&access.id))
         return 0;
     __u64 count = ((access.end - 1) >> HEAT_RANGE_SHIFT) - (access.start >> HEAT_RANGE_SHIFT) + 1;
     bpf_loop(count, next_range, &access, 0);

@@ -3,9 +3,10 @@
 #include "common/units.h"
 
 #define ALL_CHUNKS 0xffff
-#define MAX_REGRETS 2  /* each doubles the range's cold age */
-#define REGRET_AGES 4  /* back within so many cold ages, it should have stayed */
-#define MAX_FAILURES 9 /* each doubles the wait before the next try, from one second */
+#define MAX_REGRETS 2             /* each doubles the range's cold age */
+#define REGRET_AGES 4             /* back within so many cold ages, it should have stayed */
+#define MAX_FAILURES 9            /* each doubles the wait before the next try, from one second */
+#define MAPPED_RETRY_US (8 * SEC) /* dirty pages are soon clean, but mapped ones stay mapped */
 #define PAGE_ROUNDING (4 * KIB)
 
 uint64_t chunk_bytes(const struct heat_file *file, uint32_t index, uint16_t chunks)
@@ -155,6 +156,8 @@ void learn_sighting(struct heat_table *table, const struct heat_context *context
     set_mapped(file, sighting->mapped, context->now_us);
     raise_rank(file, sighting->rank);
     /* Pages that came with no access were read ahead, for someone who means to use them. */
+    if (!file->mapped && range->retry_at > ticks(context->now_us + (SEC << range->failures)))
+        range->failures = range->retry_at = 0;
     if (!range->used_at || (cached_kib > range->cached_kib && !range->used_chunks))
         range->used_at = ticks(context->now_us);
     set_cached(table, context, range, cached_kib);
@@ -183,7 +186,8 @@ void learn_eviction(struct heat_table *table, const struct heat_context *context
     }
     if (job->outcome == RANGE_UNREACHABLE || job->after_kib) {
         range->failures += range->failures < MAX_FAILURES;
-        range->retry_at = ticks(context->now_us + (SEC << range->failures));
+        range->retry_at =
+            ticks(context->now_us + ((job->mapped ? MAPPED_RETRY_US : SEC) << range->failures));
     } else {
         range->failures = 0;
     }

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "common/cleanup.h"
@@ -15,6 +16,7 @@
 #include "heat.skel.h"
 
 #define LOG_TAIL_BYTES 2048
+#define LOADING_NICENESS (-10)
 #define DRAIN_BATCH 256
 #define MIN_TOUCHES 8192
 #define MAX_TOUCHES 65536
@@ -89,7 +91,12 @@ struct probes *probes_open(uint64_t memory_bytes, struct error *err)
     libbpf_set_print(log_libbpf);
     /* Room for a guest that touches every range of its cache between two drains. */
     probes->capacity = clamp_u64(memory_bytes / HEAT_RANGE_BYTES, MIN_TOUCHES, MAX_TOUCHES);
-    if (load(probes, err) < 0) {
+    /* The agent answers nobody while this runs, so a busy guest must not drag it out. */
+    int niceness = getpriority(PRIO_PROCESS, 0);
+    (void)setpriority(PRIO_PROCESS, 0, LOADING_NICENESS);
+    int r = load(probes, err);
+    (void)setpriority(PRIO_PROCESS, 0, niceness);
+    if (r < 0) {
         probes_close(probes);
         return NULL;
     }

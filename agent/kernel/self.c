@@ -4,6 +4,7 @@
 #include <malloc.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <time.h>
 
 #include "agent/kernel/file.h"
@@ -18,6 +19,8 @@ void self_be_frugal(void)
     mallopt(M_ARENA_MAX, 1);
     mallopt(M_MMAP_THRESHOLD, (int)(64 * KIB));
     /* NOLINTEND(concurrency-mt-unsafe) */
+    /* One byte of the heat table would otherwise cost a huge page. */
+    (void)prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
 }
 
 /* The code that runs in an emergency must not have to come from disk then. */

@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-/* Call first: it keeps the allocator from hoarding. */
+/* Call first: it keeps the allocator and the kernel from hoarding. */
 void self_be_frugal(void);
 
 /* Locks the process in memory and hides it from the OOM killer. Logs what it cannot do. */

@@ -45,8 +45,10 @@ void plan_eviction(struct decision *d)
 
     /* Nobody will miss a stream, so the brake does not hold it back. */
     if (may_reclaim(d) && evict(d, EVICT_COLD, heat->due_bytes)) {
-        explain(d, ACTIVITY_RECLAIM, "%s of cache was unused for %s",
-                format_size(heat->due_bytes).s, format_duration(d->terms.cold_age_us).s);
+        if (heat->reclaimable_bytes) /* the rest is mapped, and may well stay */
+            explain(d, ACTIVITY_RECLAIM, "%s of cache was unused for %s",
+                    format_size(heat->reclaimable_bytes).s,
+                    format_duration(d->terms.cold_age_us).s);
     } else if (evict(d, EVICT_EXPENDABLE,
                      min_u64(max_u64(over, shortfall), heat->expendable_bytes))) {
         explain(d, ACTIVITY_STREAM, "a stream of %s/s leaves only %s of room",
