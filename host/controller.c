@@ -250,7 +250,8 @@ int controller_open(struct controller *controller, struct loop *loop,
         .warned_us = UNKNOWN,
     };
     pool_plan_init(&controller->pool);
-    controller->context.hypervisor = hypervisor_open(loop, config->uri, &handler, controller, err);
+    controller->context.hypervisor =
+        hypervisor_connect(loop, config->uri, &handler, controller, err);
     if (!controller->context.hypervisor)
         return -EIO;
     return lock_libvirt(hypervisor_uri(controller->context.hypervisor), &controller->lock_fd, err);
@@ -276,7 +277,7 @@ int controller_start(struct controller *controller, const char *state_path, stru
 void controller_close(struct controller *controller)
 {
     roster_clear(&controller->roster);
-    hypervisor_close(controller->context.hypervisor);
+    hypervisor_disconnect(controller->context.hypervisor);
     recorder_close(controller->recorder);
     ledger_close(controller->context.ledger);
     timer_free(controller->timer);

@@ -228,9 +228,9 @@ static int start(struct hypervisor *hypervisor, struct loop *loop, const char *u
     return 0;
 }
 
-struct hypervisor *hypervisor_open(struct loop *loop, const char *uri,
-                                   const struct hypervisor_handler *handler, void *data,
-                                   struct error *err)
+struct hypervisor *hypervisor_connect(struct loop *loop, const char *uri,
+                                      const struct hypervisor_handler *handler, void *data,
+                                      struct error *err)
 {
     struct hypervisor *hypervisor = calloc(1, sizeof(*hypervisor));
     if (!hypervisor) {
@@ -241,11 +241,11 @@ struct hypervisor *hypervisor_open(struct loop *loop, const char *uri,
     hypervisor->data = data;
     if (start(hypervisor, loop, uri, err) == 0)
         return hypervisor;
-    hypervisor_close(hypervisor);
+    hypervisor_disconnect(hypervisor);
     return NULL;
 }
 
-void hypervisor_close(struct hypervisor *hypervisor)
+void hypervisor_disconnect(struct hypervisor *hypervisor)
 {
     if (!hypervisor)
         return;

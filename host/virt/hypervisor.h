@@ -28,10 +28,10 @@ struct hypervisor_handler {
 struct hypervisor;
 
 /* Blocks until it is connected. uri may be empty. The first listing follows on the loop. */
-struct hypervisor *hypervisor_open(struct loop *loop, const char *uri,
-                                   const struct hypervisor_handler *handler, void *data,
-                                   struct error *err);
-void hypervisor_close(struct hypervisor *hypervisor); /* takes NULL */
+struct hypervisor *hypervisor_connect(struct loop *loop, const char *uri,
+                                      const struct hypervisor_handler *handler, void *data,
+                                      struct error *err);
+void hypervisor_disconnect(struct hypervisor *hypervisor); /* takes NULL */
 
 const char *hypervisor_uri(const struct hypervisor *hypervisor);
 bool hypervisor_connected(const struct hypervisor *hypervisor);
