@@ -3,7 +3,7 @@
 from harness import BUILD, ROOT, Guest, HarnessError
 
 APPS_IMAGE = BUILD / "ebb-apps.qcow2"
-PATIENCE_S = 300
+PATIENCE_S = 120
 
 
 def from_readme(command: str) -> str:

@@ -16,8 +16,8 @@ $(BUILD)/ebb-apps.qcow2: $(AGENT_DEB) $(BUILD)/guest/shell-server $(IMAGE_RECIPE
 	install -D -t $(BUILD)/image-files/usr/local/bin $(BUILD)/guest/shell-server
 	EBB_IMAGE_FILES=$(BUILD)/image-files vm-images/debian/build apps $@ $(AGENT_DEB)
 
-# Too long for `make test`. The tests take their fixtures from tests/vm/conftest.py.
+# Too long for `make test`.
 test-image:
 	tools/deps build demo test
 	$(MAKE) all image $(BUILD)/ebb-apps.qcow2 tarball
-	EBB_BUILD=$(BUILD) PYTHONPATH=tests/vm $(PYTHON) -m pytest -p conftest -v -rA tests/image
+	EBB_BUILD=$(BUILD) $(PYTHON) -m pytest -v -rA tests/image

@@ -16,7 +16,7 @@ from scenario import Options, Scenario, Variant, run_variants
 IMAGE = BUILD / "ebb-apps.qcow2"
 METHODS = ("ebb", "unmanaged")
 ROUNDS = 2  # each with two fresh guests, since no two boots run at quite the same speed
-ROUND_S = 240
+ROUND_S = 180
 RUN_S = 2
 REDIS_KEYS = 100_000  # as loaded by vm-images/debian/apps/setup
 PATIENCE_S = 300
