@@ -41,7 +41,8 @@ $(MAN_PAGES): %: %.scd
 
 # Rewrites the tables of settings in the manual from the daemons' own.
 docs: $(DIST)/ebbd.conf $(DIST)/agent.conf
-	$(PYTHON) dist/reference.py markdown docs/configuration.md $^ >$(DIST)/configuration.md
+	$(PYTHON) dist/reference.py markdown docs/configuration.md $(filter %.conf,$^) \
+		>$(DIST)/configuration.md
 	cp $(DIST)/configuration.md docs/configuration.md
 
 # $(call install_data,FILES,DIRECTORY) and $(call install_unit,NAME)
