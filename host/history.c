@@ -127,8 +127,9 @@ static void describe_cause(const struct decision *decision, char *text, size_t s
 
     switch (decision->plan.reason) {
     case REASON_COLD:
-        (void)snprintf(text, size, "%s idle, pool %s of %s", format_size(decision->idle_bytes).s,
-                       used.s, pool.s);
+        (void)snprintf(text, size, "%s to spare, pool %s of %s",
+                       format_size(sub_u64(decision->host_bytes, decision->need_bytes)).s, used.s,
+                       pool.s);
         break;
     case REASON_STREAM:
         (void)snprintf(text, size, "only streams (%s/s), pool %s of %s",

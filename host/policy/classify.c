@@ -9,7 +9,7 @@
 static bool has_signals(const struct round *round, const struct guest_snapshot *seen)
 {
     uint64_t patience = SILENCE_US + 2 * known_or(seen->interval_us, SEC);
-    return known(seen->signals.occupied_bytes) && known(seen->host_bytes) &&
+    return known(seen->signals.occupied_bytes) &&
            since_us(round->now_us, seen->heard_us) <= patience;
 }
 
@@ -83,7 +83,7 @@ static enum guest_state state_of(const struct round *round, const struct policy_
 void classify_guest(const struct round *round, struct policy_guest *guest)
 {
     struct guest_demand *demand = &guest->demand;
-    bool informed = has_signals(round, &guest->seen);
+    bool informed = has_signals(round, &guest->seen) && known(guest->seen.host_bytes);
 
     guest->plan.state = state_of(round, guest);
     demand->leased = demand->ballooned = false;

@@ -95,17 +95,20 @@ static void inflate_towards(const struct round *round, struct policy_guest *gues
 {
     uint64_t asked = asked_size(guest);
     uint64_t next = max_u64(goal, next_step(round, guest));
+    uint64_t left = sub_u64(guest->seen.size_bytes, asked);
     uint64_t least = next == guest->demand.ceiling_size_bytes ? 0 : tolerance(next);
 
-    if (next + least >= asked)
+    /* A balloon that still has far to go needs no new target for each bit of the way. */
+    if (next + (next == goal ? least : max_u64(least, left / 2)) >= asked)
         return;
     guest->plan.target_bytes = next;
     guest->squeeze.stepped_us = round->now_us;
 }
 
+/* A target in force can be up to a MiB off what was planned, since it carries ebb's mark. */
 static void deflate_to(struct policy_guest *guest, uint64_t size)
 {
-    if (known(guest->seen.target_bytes) && size > guest->seen.target_bytes)
+    if (known(guest->seen.target_bytes) && size >= guest->seen.target_bytes + MIB)
         guest->plan.target_bytes = size;
 }
 
@@ -239,7 +242,7 @@ static void rest(const struct round *round, struct policy_guest *guest, bool jus
     if (!just_released)
         plan->reason = reason_for_lease(guest);
     plan->step = reason_for_lease(guest) == REASON_ROOMY ? STEP_NONE : STEP_LEASE;
-    if (size > asked_size(guest)) {
+    if (size >= asked_size(guest) + MIB) {
         deflate_to(guest, size);
     } else if (size < asked_size(guest)) {
         inflate_towards(round, guest, size);
