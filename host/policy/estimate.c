@@ -9,9 +9,7 @@
 #define GROWTH_MOST_BYTES_PER_S (64 * GIB)
 #define GROWTH_WINDOW_US (80 * MSEC) /* over less, the kernel's batched counters are too coarse */
 #define GROWTH_DECAY_US (700 * MSEC)
-#define LEASE_LAG_US                                                            \
-    (300 * MSEC) /* a growing guest must not meet the footprint of a moment ago \
-                  */
+#define LEASE_LAG_US (300 * MSEC) /* a growing guest must stay clear of its last footprint */
 #define HUNGER_DECAY_US (10 * SEC)
 #define LINGER_US (3 * SEC) /* gain and streaming count for this long after they were reported */
 

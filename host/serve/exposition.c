@@ -12,7 +12,7 @@
 static char *make_room(struct exposition *out, size_t size)
 {
     if (out->length + size > out->capacity && !out->failed) {
-        size_t capacity = max_u64(out->capacity + out->capacity / 2, out->length + size + 64 * KIB);
+        size_t capacity = max_u64(2 * out->capacity, out->length + size + 64 * KIB);
         char *text = realloc(out->text, capacity);
         out->failed = !text;
         if (text) {

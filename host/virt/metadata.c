@@ -117,7 +117,7 @@ int metadata_from_node(const xmlNode *policy, struct guest_terms *terms, struct 
 {
     struct guest_terms parsed = GUEST_TERMS_DEFAULT;
     *terms = parsed;
-    if (!xml_is(policy, "policy") || has_content(policy))
+    if (!policy || !xml_is(policy, "policy") || has_content(policy))
         return error_set(err, -EINVAL,
                          "the metadata is not one empty policy element; write it as "
                          "<policy floor='512M' shares='2000'/>");

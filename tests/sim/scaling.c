@@ -1,4 +1,5 @@
 /* Prints the time of one decision, in microseconds, for each count of guests given. */
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -60,8 +61,9 @@ static int measure(size_t count)
         took_us[i] = monotonic_us() - began_us;
     }
     qsort(took_us, DECISIONS, sizeof(*took_us), ascending);
-    printf("{\"guests\": %zu, \"median_us\": %.0f, \"p99_us\": %.0f, \"pressure\": \"%s\"}\n",
-           count, (double)took_us[DECISIONS / 2], (double)took_us[DECISIONS * 99 / 100],
+    printf("{\"guests\": %zu, \"median_us\": %" PRIu64 ", \"p99_us\": %" PRIu64
+           ", \"pressure\": \"%s\"}\n",
+           count, took_us[DECISIONS / 2], took_us[DECISIONS * 99 / 100],
            pressure_name(world->pool.pressure));
     return EXIT_SUCCESS;
 }

@@ -13,6 +13,7 @@ import subprocess
 import time
 
 from harness import BUILD, ROOT, Ebbd, GiB, MiB, wait_for
+from harness.config import Config
 from harness.fleet import STALLING, Fleet, FullGuest
 from harness.standins import IDLE_REPORT, StandIn, ebbd_with, peak_memory
 from results import Result, Target, mib
@@ -123,17 +124,34 @@ def time_release(guest: FullGuest) -> float:
     return time.monotonic() - sent
 
 
+def latency_config(mib_each: int) -> Config:
+    return {"pool": {"size": f"{LATENCY_GUESTS * mib_each}M"}, "guest": {"floor": "15%"}}
+
+
+def is_held(guest: FullGuest) -> bool:
+    return guest.size() < 160 * MiB
+
+
+def hold_all(ebbd: Ebbd, guests: list[FullGuest]) -> list[FullGuest]:
+    """Squeeze the streamers to their floors, then leave room for those that stall."""
+    ebbd.reload(latency_config(60))
+    wait_for(lambda: all(map(is_held, guests)), 120, interval=0.5)
+    ebbd.reload(latency_config(400))
+    wait_for(lambda: not all(map(is_held, guests)))
+    return list(filter(is_held, guests))
+
+
 def run_latency(options: Options) -> Result:
     with Fleet() as fleet:
         guests = [fleet.add(f"guest{number}") for number in range(LATENCY_GUESTS)]
         for guest in guests:
             guest.figures = STREAMING
-        # Each streams again after its stall, and is held again when the pool has filled.
-        fleet.start_ebbd("--pool", f"{LATENCY_GUESTS * 400}M", config={"guest": {"floor": "15%"}})
+        ebbd = fleet.start_ebbd(config=latency_config(60))
+        hold_all(ebbd, guests)
         took = []
         for _ in range(round(options.seconds(LATENCY_EVENTS))):
             time.sleep(random.uniform(0.1, 0.2))
-            held = wait_for(lambda: [guest for guest in guests if guest.size() < 320 * MiB], 120)
+            held = list(filter(is_held, guests)) or hold_all(ebbd, guests)
             took.append(1000 * time_release(random.choice(held)))
 
     p99 = statistics.quantiles(took, n=100, method="inclusive")[-1]
