@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "agent/engines/engine.h"
+#include "agent/kernel/memory.h"
 
 struct damon_job {
     struct job job;
@@ -81,12 +82,26 @@ static struct job *prepare(struct engine_context *context, const struct order *o
     return &job->job;
 }
 
+static void sweep(struct damon_job *job)
+{
+    const struct order *order = &job->job.order;
+    struct memory before;
+    struct memory after;
+    job->result = memory_read(false, &before);
+    if (job->result == 0)
+        job->result = damon_sweep(order->start, order->end, &job->monitor.scope, job->stats,
+                                  &job->kernel_cpu_us);
+    /* It looks at every page, but tries only the idle ones: those it freed, or began to write. */
+    if (job->result == 0 && memory_read(false, &after) == 0)
+        job->stats->tried_bytes =
+            job->stats->applied_bytes + sub_u64(after.swap_cache_bytes, before.swap_cache_bytes);
+}
+
 static void run(struct job *base)
 {
     struct damon_job *job = (struct damon_job *)base;
     if (!job->regions) {
-        job->result = damon_sweep(base->order.start, base->order.end, &job->monitor.scope,
-                                  job->stats, &job->kernel_cpu_us);
+        sweep(job);
         return;
     }
     job->result = job->changed ? damon_monitor(&job->monitor) : 0;
@@ -148,8 +163,7 @@ static void finish(struct engine_context *context, struct job *base)
         outcome->cold_anon_bytes = stats->applied_bytes;
         return;
     }
-    /* A sweep looks at every page of its window, but tries only those that are idle. */
-    outcome->tried_bytes = job->regions ? stats->tried_bytes : stats->applied_bytes;
+    outcome->tried_bytes = stats->tried_bytes;
     outcome->reclaimed_bytes = stats->applied_bytes;
     context->counters->damon_tried_regions += stats->tried_regions;
     context->counters->damon_reclaimed_regions += stats->applied_regions;

@@ -3,6 +3,7 @@
 
 #include "agent/heat/tracker.h"
 #include "agent/kernel/damon.h"
+#include "agent/kernel/self.h"
 #include "agent/kernel/tunables.h"
 #include "agent/policy/plan.h"
 
@@ -49,10 +50,15 @@ struct engine_context {
 struct job {
     struct order order;
     struct outcome outcome;
-    uint64_t deadline_us;
+    uint64_t deadline_us; /* on the worker thread's CPU clock */
     struct engines *owner;
     enum engine_id engine;
 };
+
+static inline bool out_of_time(const struct job *job)
+{
+    return thread_cpu_us() >= job->deadline_us;
+}
 
 struct engine {
     const char *name;

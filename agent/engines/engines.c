@@ -59,7 +59,7 @@ static void run(void *data)
 {
     struct job *job = data;
     uint64_t began_us = thread_cpu_us();
-    job->deadline_us = monotonic_us() + (job->order.time_us ? job->order.time_us : SEC);
+    job->deadline_us = began_us + (job->order.time_us ? job->order.time_us : SEC);
     table[job->engine]->run(job);
     job->outcome.cpu_us += thread_cpu_us() - began_us;
 }

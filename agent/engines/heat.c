@@ -98,7 +98,7 @@ static void run(struct job *base)
     struct opener opener;
     int fd = -1;
     opener_init(&opener);
-    for (size_t i = 0, length; i < job->count && monotonic_us() < base->deadline_us; i += length) {
+    for (size_t i = 0, length; i < job->count && !out_of_time(base); i += length) {
         struct range_job *range = &job->ranges[i];
         if (i == 0 || !same_file(&range->file, &range[-1].file)) {
             cleanup_fd(&fd);

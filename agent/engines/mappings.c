@@ -6,18 +6,22 @@
 
 #include "agent/engines/engine.h"
 #include "agent/kernel/file.h"
+#include "agent/kernel/memory.h"
 #include "agent/kernel/smaps.h"
 #include "common/cleanup.h"
 
 #define SMALLEST_PROCESS_BYTES (8 * MIB)
 #define SMALLEST_MAPPING_BYTES MIB
+#define STEP_BYTES (8 * MIB)
 
 struct mappings_job {
     struct job job;
     struct cgroup_ranks ranks;
     struct marked_processes before;
     struct marked_processes after;
-    int pidfd;       /* of the process in hand */
+    uint64_t unmapped_anon_bytes;
+    int process; /* the one in hand: its directory in /proc */
+    int pidfd;
     unsigned judged; /* the kinds of its pages that were marked in the last pass */
 };
 
@@ -44,11 +48,31 @@ static struct job *prepare(struct engine_context *context, const struct order *o
     return &job->job;
 }
 
+/* Goes in small steps, so that the order's limits hold. What is out already costs little. */
+static uint64_t page_out(struct mappings_job *job, const struct mapping *mapping)
+{
+    struct job *base = &job->job;
+    uint64_t taken = 0;
+    for (uint64_t at = mapping->start; at < mapping->end && taken < mapping->resident_bytes;) {
+        uint64_t total = base->outcome.tried_bytes + taken;
+        if (total > 0 && (total >= base->order.bytes || out_of_time(base))) {
+            base->outcome.unfinished = true;
+            break;
+        }
+        uint64_t next = min_u64((at / STEP_BYTES + 1) * STEP_BYTES, mapping->end);
+        uint64_t resident = process_resident_bytes(job->process);
+        if (process_page_out(job->pidfd, at, next - at) < 0)
+            break;
+        taken += sub_u64(resident, process_resident_bytes(job->process));
+        at = next;
+    }
+    return taken;
+}
+
 static void take_mapping(const struct mapping *mapping, void *data)
 {
     struct mappings_job *job = data;
     struct outcome *outcome = &job->job.outcome;
-    const struct order *order = &job->job.order;
     unsigned kind = mapping->file ? PAGES_FILE : PAGES_ANON;
     /* Others may be using shared pages. Dirty pages of a file may be tmpfs, and need swap. */
     uint64_t own = sub_u64(mapping->resident_bytes, mapping->shared_bytes);
@@ -57,23 +81,16 @@ static void take_mapping(const struct mapping *mapping, void *data)
         (mapping->file && (mapping->dirty_bytes || mapping->referenced_bytes)))
         return;
 
-    uint64_t allowed = sub_u64(order->bytes, outcome->tried_bytes);
-    uint64_t tried = 0;
-    if ((order->take & kind) && mapping->referenced_bytes == 0 &&
-        monotonic_us() < job->job.deadline_us) {
-        /* Of a mapping too large for the quota, a later pass finds the rest. */
-        uint64_t length = mapping->end - mapping->start;
-        tried = min_u64(cold, allowed) / MIB * MIB;
-        if (cold > allowed)
-            length = min_u64(length, (length - mapping->resident_bytes + tried) / MIB * MIB);
-        if (tried == 0 || process_page_out(job->pidfd, mapping->start, length) < 0)
-            tried = 0;
+    bool take = (job->job.order.take & kind) && mapping->referenced_bytes == 0;
+    uint64_t taken = take ? page_out(job, mapping) : 0;
+    outcome->tried_bytes += taken;
+    if (mapping->file) {
+        outcome->reclaimed_bytes += taken;
+        outcome->cold_file_bytes += sub_u64(cold, taken);
+    } else {
+        job->unmapped_anon_bytes += taken;
+        outcome->cold_anon_bytes += sub_u64(cold, taken);
     }
-    outcome->tried_bytes += tried;
-    if (mapping->file)
-        outcome->cold_file_bytes += cold - tried;
-    else
-        outcome->cold_anon_bytes += cold; /* what went to swap stays in its cache for now */
 }
 
 static unsigned marked_kinds(const struct marked_processes *marked,
@@ -93,41 +110,58 @@ static void visit(struct mappings_job *job, int proc, const char *name)
     if (pid > INT_MAX || (int)pid == getpid())
         return;
     AUTO_FD int dir = openat(proc, name, O_PATH | O_CLOEXEC);
-    uint64_t resident = process_resident_bytes(dir);
-    if (resident < SMALLEST_PROCESS_BYTES)
+    if (process_resident_bytes(dir) < SMALLEST_PROCESS_BYTES)
         return;
     /* The reads through dir that follow fail if the pidfd is of a later process. */
     AUTO_FD int pidfd = pidfd_open((int)pid, 0);
     unsigned look = job->job.order.look;
     struct marked_process process = {process_start_time(dir), (int)pid, look};
     char cgroup[PATH_MAX];
+    job->process = dir;
     job->pidfd = pidfd;
     job->judged = marked_kinds(&job->before, &process) & look;
     if (job->ranks.count && process_cgroup(dir, cgroup, sizeof(cgroup)) == 0 &&
         cgroup_rank_of(&job->ranks, cgroup) == RANK_PROTECTED)
         return;
 
-    uint64_t tried_before = job->job.outcome.tried_bytes;
     if (job->judged)
         (void)smaps_read(dir, take_mapping, job);
-    job->job.outcome.reclaimed_bytes += min_u64(job->job.outcome.tried_bytes - tried_before,
-                                                sub_u64(resident, process_resident_bytes(dir)));
-    if (smaps_clear(dir, look & PAGES_FILE, look & PAGES_ANON) == 0)
-        job->after.items[job->after.count++] = process;
+    job->after.items[job->after.count++] = process;
+}
+
+static void mark(int proc, struct marked_process *process)
+{
+    char name[16];
+    (void)snprintf(name, sizeof(name), "%d", process->pid);
+    AUTO_FD int dir = openat(proc, name, O_PATH | O_CLOEXEC);
+    if (smaps_clear(dir, process->kinds & PAGES_FILE, process->kinds & PAGES_ANON) < 0)
+        process->kinds = 0;
 }
 
 static void run(struct job *base)
 {
     struct mappings_job *job = (struct mappings_job *)base;
     AUTO_DIR DIR *proc = opendir("/proc");
+    struct memory before;
+    struct memory after;
+    if (!proc || memory_read(false, &before) < 0)
+        return;
     for (const struct dirent *entry;
-         proc && job->after.count < MAX_MARKED_PROCESSES && (entry = readdir(proc));)
+         job->after.count < MAX_MARKED_PROCESSES && (entry = readdir(proc));)
         visit(job, dirfd(proc), entry->d_name);
+    /* A page on its way to a swap disk is not free yet. */
+    if (memory_read(false, &after) == 0)
+        base->outcome.reclaimed_bytes += sub_u64(
+            job->unmapped_anon_bytes, sub_u64(after.swap_cache_bytes, before.swap_cache_bytes));
+    /* An unfinished pass keeps the old marks, and with them its verdict, for the next order. */
+    for (size_t i = 0; !base->outcome.unfinished && i < job->after.count; i++)
+        mark(dirfd(proc), &job->after.items[i]);
 }
 
 static void finish(struct engine_context *context, struct job *base)
 {
-    context->marked = ((struct mappings_job *)base)->after;
+    if (!base->outcome.unfinished)
+        context->marked = ((struct mappings_job *)base)->after;
 }
 
 const struct engine mappings_engine = {

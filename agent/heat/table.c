@@ -80,16 +80,17 @@ static uint32_t get_file(struct heat_table *table, const struct file_id *id)
 
 struct heat_range *table_get(struct heat_table *table, const struct file_id *id, uint32_t index)
 {
-    struct heat_range *range = table_find(table, id, index);
-    if (range)
-        return range;
+    uint32_t file = *file_link(table, id);
+    uint32_t slot = file ? *range_link(table, file, index) : 0;
+    if (slot)
+        return &table->ranges[slot];
     if (table->range_count == table->capacity) {
         table->drops++;
         return NULL;
     }
-    uint32_t file = get_file(table, id);
-    uint32_t slot = table->free_range ? table->free_range : table->range_end++;
-    range = &table->ranges[slot];
+    file = get_file(table, id);
+    slot = table->free_range ? table->free_range : table->range_end++;
+    struct heat_range *range = &table->ranges[slot];
     table->free_range = range->next;
     *range = (struct heat_range){.file = file, .index = index};
     *range_link(table, file, index) = slot;

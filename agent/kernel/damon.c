@@ -140,12 +140,21 @@ static bool add_cgroup_filter(int dir, const char *path, void *data)
     return has_memory;
 }
 
+/* "All but this range" cannot be used: 6.12 tests it on each page too, and then skips them all. */
+static void skip_addresses(struct filters *filters, uint64_t start, uint64_t end)
+{
+    if (start < end && add_filter(filters, "addr", true)) {
+        put_u64(filters->writer, "addr_start", start);
+        put_u64(filters->writer, "addr_end", end);
+    }
+}
+
 static void add_filters(struct filters *filters, const struct damon_scope *scope, uint64_t start,
                         uint64_t end)
 {
-    if (end && add_filter(filters, "addr", false)) {
-        put_u64(filters->writer, "addr_start", start);
-        put_u64(filters->writer, "addr_end", end);
+    if (end) {
+        skip_addresses(filters, 0, start);
+        skip_addresses(filters, end, 2 * VOID_BYTES);
     }
     if (scope->anon != scope->files)
         add_filter(filters, "anon", scope->files);

@@ -46,12 +46,11 @@ static void parse_vmstat(const char *text, uint64_t page, struct memory *m)
     uint64_t scanned_anon = 0;
     uint64_t scanned_file = 0;
     m->refault_file_bytes = m->refault_anon_bytes = m->activated_file_bytes = UNKNOWN;
-    m->read_bytes = m->written_bytes = m->swapped_out_bytes = m->oom_kills = UNKNOWN;
+    m->read_bytes = m->written_bytes = m->oom_kills = UNKNOWN;
     const struct field fields[] = {
         FIELD("workingset_refault_file", &m->refault_file_bytes, page),
         FIELD("workingset_activate_file", &m->activated_file_bytes, page),
         FIELD("pswpin", &m->refault_anon_bytes, page),
-        FIELD("pswpout", &m->swapped_out_bytes, page),
         FIELD("pgpgin", &m->read_bytes, KIB),
         FIELD("nr_written", &m->written_bytes, page),
         FIELD("oom_kill", &m->oom_kills, 1),

@@ -64,8 +64,8 @@ bool place_order(struct decision *d, enum engine_id engine, struct order order)
     struct gate *gate = &d->state->gate;
     const struct quota *quota = &d->config->reclaim.quota;
     if (!gate_admit(gate, quota, &order)) {
-        explain(d, ACTIVITY_QUOTA, "the quota for this %s is spent",
-                format_duration(quota->reset_us).s);
+        if (d->plan->activity == ACTIVITY_IDLE)
+            d->plan->activity = ACTIVITY_QUOTA;
         look_again_within(d, sub_u64(gate->window_start_us + quota->reset_us, d->snapshot->now_us));
         return false;
     }
@@ -84,7 +84,7 @@ static void take_outcomes(struct decision *d)
             continue;
         if (order->take)
             gate_settle(&state->gate, order->bytes, outcome);
-        if (outcome->reclaimed_bytes == 0)
+        if (outcome->reclaimed_bytes == 0 && (engine == ENGINE_HEAT || outcome->tried_bytes == 0))
             continue;
         state->reclaimed_at_us = snapshot->now_us;
         state->handback.freed_bytes += outcome->reclaimed_bytes;

@@ -35,6 +35,11 @@ static void describe_use(const struct agent_config *config, const struct policy_
         may_swap(config, snapshot) ? min_u64(cold_anon, swappable_bytes(memory)) : 0;
     uint64_t anon_in_use = memory->anon_bytes - cold_anon;
 
+    uint64_t owed =
+        min_u64(state->anon_owed_bytes, memory->swap_cache_bytes); /* in no process now */
+    cold_anon += owed;
+    spare_anon += owed;
+
     if (!snapshot->tracking) {
         /* Cache counts as in use until a probe has shown otherwise, and no age is known. */
         uint64_t probed =

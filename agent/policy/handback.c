@@ -7,7 +7,7 @@
 
 #define WORTH_A_ROUND_BYTES (8 * MIB)
 #define QUIET_US SEC /* let a burst of reclaim end first */
-#define PATIENCE_US (10 * SEC)
+#define PATIENCE_US (20 * SEC)
 #define LOW_ORDER_US (12 * SEC) /* reporting wakes every 2 s, and does part of each list */
 #define BURST_CPU_US SEC
 
@@ -23,6 +23,16 @@ static bool round_is_wanted(struct decision *d)
     uint64_t worth = max_u64(WORTH_A_ROUND_BYTES, memory->usable_bytes / 512);
     return stranded - handback->settled_bytes >= worth ||
            (handback->freed_bytes >= 4 * worth && stranded >= worth / 8);
+}
+
+static bool reclaim_is_quiet(const struct decision *d)
+{
+    for (int engine = 0; engine < ENGINE_COUNT; engine++)
+        if (d->snapshot->engines[engine].busy && d->state->running[engine].bytes &&
+            d->snapshot->now_us - d->state->reclaimed_at_us < PATIENCE_US / 4)
+            return false;
+    return !d->state->anon_owed_bytes &&
+           d->snapshot->now_us - d->state->reclaimed_at_us >= QUIET_US;
 }
 
 void plan_handback(struct decision *d)
@@ -46,8 +56,7 @@ void plan_handback(struct decision *d)
     else if (!handback->wanted_since_us)
         handback->wanted_since_us = now_us;
 
-    bool ripe = now_us - d->state->reclaimed_at_us >= QUIET_US ||
-                now_us - handback->wanted_since_us >= PATIENCE_US;
+    bool ripe = reclaim_is_quiet(d) || now_us - handback->wanted_since_us >= PATIENCE_US;
     if (handback->wanted_since_us && ripe && !guest_hurts(d->config, &d->terms, snapshot) &&
         budget_allows(&handback->budget, share_ppm, BURST_CPU_US, now_us)) {
         d->plan->compact = true;

@@ -3,7 +3,7 @@
 
 #define KEEP_CACHE_BYTES (16 * MIB)
 #define SQUEEZE_STEP_BYTES (16 * MIB)
-#define ANON_STEP_BYTES (8 * MIB)
+#define ANON_STEP_BYTES (16 * MIB)
 #define REST_US (5 * SEC)
 
 /* Each step that goes too far is read back, so steps shrink as the cache does. */
@@ -29,7 +29,9 @@ static void take_outcome(struct decision *d)
     if (order->take == PAGES_ANON) {
         /* The kernel may prefer cache whatever the swappiness. Then this only does harm. */
         state->anon_owed_bytes =
-            outcome->failed ? 0 : sub_u64(state->anon_owed_bytes, order->bytes);
+            outcome->failed
+                ? 0
+                : sub_u64(state->anon_owed_bytes, max_u64(order->bytes, outcome->reclaimed_bytes));
         return;
     }
     state->probe.old_bytes = sub_u64(state->probe.old_bytes, outcome->reclaimed_bytes);
@@ -126,21 +128,26 @@ static void plan_anon(struct decision *d)
 {
     const struct memory *memory = &d->snapshot->memory;
     uint64_t owed = d->state->anon_owed_bytes;
-    if (owed < ANON_STEP_BYTES || !may_swap(d->config, d->snapshot))
+    if (owed < MIB || !may_swap(d->config, d->snapshot)) {
+        d->state->anon_owed_bytes = 0;
         return;
+    }
     look_again_within(d, BUSY_TICK_US);
     /* Pages on their way to swap cannot be freed, and the kernel would take others instead. */
-    if (memory->writeback_bytes > ANON_STEP_BYTES || !engine_free(d, ENGINE_LRU))
+    if (memory->writeback_bytes > owed / 2 || !engine_free(d, ENGINE_LRU))
         return;
-    if (place_order(d, ENGINE_LRU, (struct order){.take = PAGES_ANON, .bytes = ANON_STEP_BYTES}))
+    if (place_order(d, ENGINE_LRU,
+                    (struct order){.take = PAGES_ANON, .bytes = min_u64(owed, ANON_STEP_BYTES)}))
         explain(d, ACTIVITY_RECLAIM, "%s of program memory was unused for %s", format_size(owed).s,
                 format_duration(d->terms.cold_age_us).s);
 }
 
 void plan_lru(struct decision *d)
 {
-    if (!d->snapshot->engines[ENGINE_LRU].ready)
+    if (!d->snapshot->engines[ENGINE_LRU].ready) {
+        d->state->anon_owed_bytes = 0;
         return;
+    }
     take_outcome(d);
     if (guest_hurts(d->config, &d->terms, d->snapshot)) {
         d->state->anon_owed_bytes = 0;

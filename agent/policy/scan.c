@@ -5,6 +5,7 @@
 #include "agent/policy/parts.h"
 
 #define WINDOW_BYTES (256 * MIB)
+#define EVICT_WINDOW_BYTES (64 * MIB)
 #define SMALLEST_WINDOW_BYTES (8 * MIB)
 #define WORTH_A_SCAN_BYTES (24 * MIB)
 #define FRUITFUL_BYTES MIB
@@ -24,6 +25,8 @@ static bool marks_are_sound(const struct decision *d, const struct scan_state *s
 
 static bool pass_is_due(const struct decision *d, const struct scan_state *scan)
 {
+    if (d->state->anon_owed_bytes) /* the LRU is at work, and would spoil new marks */
+        return false;
     return !has_marks(scan) || d->snapshot->now_us - scan->last_ended_us >= d->terms.cold_age_us;
 }
 
@@ -33,24 +36,20 @@ static bool within_budget(const struct decision *d, const struct scan_state *sca
                                            d->snapshot->now_us);
 }
 
-static uint64_t swapped_out_bytes(const struct decision *d)
-{
-    return known_or(d->snapshot->memory.swapped_out_bytes, 0);
-}
-
 /* A step that reclaims pays from the quota. The scan budget is for looking and finding nothing. */
 static void charge_step(struct decision *d, struct scan_state *scan, const struct outcome *outcome)
 {
-    uint64_t swapped = sub_u64(swapped_out_bytes(d), scan->swapped_out_bytes);
-    if (max_u64(swapped, outcome->reclaimed_bytes) < FRUITFUL_BYTES)
+    scan->written_bytes += sub_u64(outcome->tried_bytes, outcome->reclaimed_bytes);
+    if (outcome->tried_bytes < FRUITFUL_BYTES)
         budget_charge(&scan->budget, d->config->scan_budget_ppm, outcome->cpu_us,
                       d->snapshot->now_us);
-    else
-        gate_watch(&d->state->gate, d->snapshot);
 }
 
 static void end_pass(struct decision *d, struct scan_state *scan)
 {
+    /* A page written to a swap disk stays in the swap cache until something reclaims it again. */
+    d->state->anon_owed_bytes += min_u64(scan->written_bytes, d->snapshot->memory.swap_cache_bytes);
+    scan->written_bytes = 0;
     scan->measured = has_marks(scan);
     scan->last_started_us = scan->started_us;
     scan->last_ended_us = d->snapshot->now_us;
@@ -88,8 +87,13 @@ static void take_window(struct decision *d, const struct outcome *outcome)
                       d->snapshot->now_us);
         return;
     }
+    /* The kernel cannot be stopped inside a window, so its size is what keeps to the time quota. */
+    const struct order *order = &d->state->running[ENGINE_DAMON];
+    if (order->take)
+        scan->evict_window_bytes =
+            outcome->cpu_us < order->time_us / 4 ? 2 * (order->end - order->start) : 0;
     scan->found_bytes += outcome->cold_anon_bytes + outcome->cold_file_bytes;
-    scan->next_end = d->state->running[ENGINE_DAMON].start;
+    scan->next_end = order->start;
     if (scan->next_end == 0) {
         scan->cold_anon_bytes = scan->found_bytes;
         end_pass(d, scan);
@@ -122,14 +126,14 @@ void plan_sweep(struct decision *d)
             return;
         scan->started_us = snapshot->now_us;
         scan->next_end = snapshot->memory_end;
-        scan->found_bytes = 0;
+        scan->found_bytes = scan->evict_window_bytes = 0;
     }
 
     bool sound = snapshot->mglru ? marks_are_sound(d, scan) : has_marks(scan);
     struct order order = {.go = true, .look = look, .take = sound ? takeable(d, look) : 0};
     uint64_t window = WINDOW_BYTES;
     if (order.take) {
-        order.bytes = window;
+        order.bytes = clamp_u64(scan->evict_window_bytes, EVICT_WINDOW_BYTES, WINDOW_BYTES);
         if (!place_order(d, ENGINE_DAMON, order))
             return;
         order = d->plan->orders[ENGINE_DAMON];
@@ -137,7 +141,6 @@ void plan_sweep(struct decision *d)
     }
     order.end = scan->next_end;
     order.start = sub_u64(order.end, window) / SMALLEST_WINDOW_BYTES * SMALLEST_WINDOW_BYTES;
-    scan->swapped_out_bytes = swapped_out_bytes(d);
     d->plan->orders[ENGINE_DAMON] = order;
 }
 
@@ -150,7 +153,9 @@ static void take_mappings(struct decision *d, const struct outcome *outcome)
         scan->cold_anon_bytes = outcome->cold_anon_bytes;
         scan->cold_file_bytes = outcome->cold_file_bytes;
     }
-    /* What sits in part-used mappings, or waits in the swap cache, is for the LRU to pick out. */
+    if (outcome->unfinished)
+        return;
+    /* What sits in part-used mappings is for the LRU to pick out. */
     if (order->take & PAGES_ANON)
         d->state->anon_owed_bytes = outcome->cold_anon_bytes;
     end_pass(d, scan);
@@ -187,5 +192,4 @@ void plan_mappings(struct decision *d)
         d->plan->orders[ENGINE_MAPPINGS] = order;
     }
     scan->started_us = snapshot->now_us;
-    scan->swapped_out_bytes = swapped_out_bytes(d);
 }

@@ -29,7 +29,6 @@ struct memory {
     uint64_t activated_file_bytes; /* refaults that the kernel thinks more memory would prevent */
     uint64_t read_bytes;
     uint64_t written_bytes;
-    uint64_t swapped_out_bytes;
     uint64_t scanned_bytes; /* by the kernel's reclaim, memory.reclaim included */
     uint64_t stolen_file_bytes;
     uint64_t stolen_anon_bytes;
@@ -51,6 +50,7 @@ struct rates {
 struct outcome {
     bool fresh; /* it ended since the last snapshot */
     bool failed;
+    bool unfinished; /* it ran into the order's limits */
     uint64_t tried_bytes;
     uint64_t reclaimed_bytes;
     uint64_t cold_anon_bytes; /* found, and still resident */

@@ -9,7 +9,8 @@ struct scan_state {
     uint64_t last_started_us; /* the last whole pass */
     uint64_t last_ended_us;
     uint64_t next_end; /* of the next window; 0 between passes */
-    uint64_t swapped_out_bytes;
+    uint64_t evict_window_bytes;
+    uint64_t written_bytes; /* to swap, in this pass */
     uint64_t found_bytes;
     uint64_t cold_anon_bytes; /* from the last verdict */
     uint64_t cold_file_bytes;
