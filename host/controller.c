@@ -13,7 +13,6 @@
 #define IDLE_TICK_US SEC
 #define STOP_WAIT_US (3 * SEC)
 #define WARN_AGAIN_US (300 * SEC)
-#define HUNG_CALLS_MOST 3 /* of the five that libvirtd serves on one connection */
 
 /* However many guests there are, ebbd takes in this many reports, and reads of /proc, a second. */
 #define REPORTS_PER_S 125
@@ -52,7 +51,7 @@ static void observe(struct controller *controller, uint64_t now_us)
 {
     const struct roster *roster = &controller->roster;
     size_t watched = 0;
-    size_t hung = 0;
+    bool blocked = false;
 
     for (size_t i = 0; i < roster->count; i++)
         watched += roster->guests[i]->policy.plan.watch;
@@ -72,7 +71,7 @@ static void observe(struct controller *controller, uint64_t now_us)
     controller->deciding_count = 0;
     for (size_t i = 0; i < roster->count; i++) {
         struct guest *guest = roster->guests[i];
-        hung += visit_blocks_connection(guest, now_us);
+        blocked |= visit_blocks_connection(guest, now_us);
         if (!guest->inspected) {
             visit_request(guest, 0);
             continue;
@@ -81,7 +80,7 @@ static void observe(struct controller *controller, uint64_t now_us)
         if (guest_is_ready(guest, now_us))
             roster->deciding[controller->deciding_count++] = &guest->policy;
     }
-    if (hung >= HUNG_CALLS_MOST)
+    if (blocked)
         hypervisor_renew(controller->context.hypervisor);
     observe_host(controller, now_us);
 }

@@ -4,6 +4,8 @@
 /* It outlasts a restart of ebbd, and is renewed after a third of this. */
 #define LEASE_TTL_US (45 * SEC)
 
+#define NUDGE_GAP_US (2 * SEC)
+
 static void send_lease(const struct guest *guest)
 {
     const struct guest_plan *plan = &guest->policy.plan;
@@ -31,12 +33,26 @@ static void move_balloon(struct guest *guest)
         visit_resize(guest, target);
 }
 
+/*
+ * A new driver tells QEMU its size only when it has moved the balloon. So once the guest is up, it
+ * gets 2 MiB to inflate, which the policy undoes with its next decision.
+ */
+static void refresh_size(struct guest *guest)
+{
+    uint64_t full = guest->owner.operator_bytes;
+    if (guest->size_is_stale && known(guest->policy.seen.heard_us) && visit_target(guest) == full &&
+        !guest->in_job && monotonic_us() - guest->owner.changed_us >= NUDGE_GAP_US)
+        visit_resize(guest, owner_mark(full - 2 * MIB, 0, full));
+}
+
 void guest_act(struct guest *guest)
 {
     if (guest->link)
         send_lease(guest);
     if (known(guest->policy.plan.target_bytes))
         move_balloon(guest);
+    else
+        refresh_size(guest);
 }
 
 bool guest_release(struct guest *guest)

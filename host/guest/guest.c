@@ -126,6 +126,7 @@ static void follow_size(struct guest *guest, uint64_t size_bytes, uint64_t now_u
         owner_init(owner, size_bytes, guest->stored_bytes, recorded ? &record : NULL, now_us);
         return;
     }
+    guest->size_is_stale &= size_bytes != owner->operator_bytes;
     owner_saw(owner, size_bytes, now_us);
     if (!held || known(owner->target_bytes))
         return;
@@ -204,6 +205,7 @@ void guest_take_event(struct guest *guest, enum event_kind kind)
     switch (kind) {
     case EVENT_REBOOTED:
         guest->policy.seen.booted_us = monotonic_us();
+        guest->size_is_stale = known(visit_target(guest));
         forget_agent(guest);
         owner_emptied(&guest->owner, guest->facts.maximum_bytes);
         guest->context->changed(true, guest->context->data);

@@ -55,6 +55,7 @@ struct guest {
     bool slow;    /* its last call took as long as a hang, and failed */
     bool failing; /* which has been logged */
     struct balloon_owner owner;
+    bool size_is_stale; /* it was reset while held, and QEMU still shows the size from before */
 
     pid_t pids[CALL_PIDS];
     pid_t pid;

@@ -78,7 +78,8 @@ static bool relies_on_stats(const struct guest *guest)
 static uint64_t stats_interval(const struct guest *guest, const struct cadence *cadence)
 {
     const struct guest_snapshot *seen = &guest->policy.seen;
-    bool moving = known(seen->target_bytes) && seen->target_bytes != seen->size_bytes;
+    bool moving = known(seen->target_bytes) && seen->target_bytes != seen->size_bytes &&
+                  !guest->size_is_stale;
 
     if (moving || guest->owner.foreign)
         return seen->paused ? cadence->report_us : cadence->resident_us;
@@ -137,7 +138,7 @@ void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t 
         guest->owner.changed_us = now_us;
     if (was_frozen && known(seen->heard_us))
         seen->heard_us = now_us;
-    if (known(guest->owner.size_bytes) &&
+    if (known(guest->owner.size_bytes) && (!guest->size_is_stale || guest->owner.foreign) &&
         (known(guest->owner.target_bytes) || guest->owner.foreign)) {
         owner_settle(&guest->owner, guest->stats_us);
         visit_record_owner(guest);

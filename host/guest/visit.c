@@ -7,6 +7,7 @@
 #include "common/log.h"
 
 #define HANG_US (2 * SEC)
+#define BLOCKING_US (700 * MSEC) /* so that calls that wait behind it do not seem to hang too */
 #define RETRY_US SEC
 
 struct visit {
@@ -154,19 +155,19 @@ void visit_abandon(struct guest *guest)
     guest->visit = NULL;
 }
 
-static bool is_overdue(const struct visit *visit, uint64_t now_us)
+static bool has_run_for(const struct visit *visit, uint64_t time_us, uint64_t now_us)
 {
-    return visit && sub_u64(now_us, visit->began_us) >= HANG_US;
+    return visit && sub_u64(now_us, visit->began_us) >= time_us;
 }
 
 bool visit_hangs(const struct guest *guest, uint64_t now_us)
 {
-    return guest->slow || is_overdue(guest->visit, now_us);
+    return guest->slow || has_run_for(guest->visit, HANG_US, now_us);
 }
 
 bool visit_blocks_connection(const struct guest *guest, uint64_t now_us)
 {
-    return is_overdue(guest->visit, now_us) &&
+    return has_run_for(guest->visit, BLOCKING_US, now_us) &&
            guest->visit->generation == hypervisor_generation(guest->context->hypervisor);
 }
 

@@ -6,6 +6,7 @@
 #define PULSE_LINGER_US (1500 * MSEC)    /* at the bottom, for the agent to free more */
 #define STALLING_STEP_GAP_US (400 * MSEC)
 #define RELAPSE_US (30 * SEC) /* squeezed again within this time, a guest was let go too early */
+#define INTRODUCTION_US (5 * SEC) /* for a guest that is found held to be heard from */
 #define CALM_LEAST_US SEC
 #define CALM_MOST_US (300 * SEC)
 
@@ -257,7 +258,11 @@ static void let_go(const struct round *round, struct policy_guest *guest)
     struct guest_plan *plan = &guest->plan;
     uint64_t size = guest->seen.operator_bytes;
 
-    if (guest->seen.detached && is_squeezed(guest))
+    bool unheard = !known(guest->seen.heard_us) &&
+                   since_us(round->now_us, guest->seen.found_us) < INTRODUCTION_US;
+
+    if (known(guest->seen.target_bytes) && (unheard || guest->seen.detached) &&
+        plan->state != STATE_SILENT)
         return;
     switch (plan->state) {
     case STATE_MIGRATING:
@@ -285,6 +290,14 @@ static void let_go(const struct round *round, struct policy_guest *guest)
 
 static void move_balloon(struct round *round, struct policy_guest *guest)
 {
+    /* It was held by an earlier ebbd, or on the host that it came from. */
+    if (!guest->squeeze.adopted && guest->seen.target_bytes < guest->seen.operator_bytes) {
+        begin_squeeze(round, guest);
+        guest->plan.step = STEP_HELD;
+        guest->plan.reason = reason_for_force(guest);
+    }
+    guest->squeeze.adopted = true;
+
     bool was_squeezed = is_squeezed(guest);
 
     if (!was_squeezed && (must_force(round, guest) || should_pulse(round, guest)))

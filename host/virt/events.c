@@ -130,7 +130,7 @@ int events_subscribe(struct events *events, virConnectPtr connection,
 
     /* A driver inside this process has no connection to lose, and refuses these two. */
     virConnectRegisterCloseCallback(connection, on_close, events, NULL);
-    virConnectSetKeepAlive(connection, 5, 5);
+    subscriptions->remote = virConnectSetKeepAlive(connection, 5, 5) >= 0;
 
     for (size_t i = 0; i < EVENT_CALLBACKS; i++) {
         subscriptions->ids[i] =

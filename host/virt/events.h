@@ -2,6 +2,7 @@
 #pragma once
 
 #include <libvirt/libvirt.h>
+#include <stdbool.h>
 
 #include "common/error.h"
 #include "common/worker.h"
@@ -37,6 +38,7 @@ void events_free(struct events *events);
 
 struct subscriptions {
     int ids[EVENT_CALLBACKS];
+    bool remote; /* the driver is in another process */
 };
 
 /* These two block. */

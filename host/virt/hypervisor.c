@@ -32,12 +32,14 @@ struct hypervisor {
     bool wants_listing;
     bool wants_scan;
     bool wants_renewal;
+    bool interrupted; /* since the last listing */
     bool closing;
 };
 
 struct survey {
     struct hypervisor *hypervisor;
     struct session session;
+    bool opens; /* a new session */
     bool failed;
     struct listing listing;
 };
@@ -117,13 +119,13 @@ static void run_survey(void *job)
     struct listing *listing = &survey->listing;
     const struct hypervisor *hypervisor = survey->hypervisor;
 
-    if (listing->reconnected)
+    if (survey->opens)
         open_session(hypervisor, hypervisor->uri, &survey->session, NULL);
     survey->failed =
         !survey->session.connection || !list_domains(survey->session.connection, listing);
     if (listing->scanned && !survey->failed)
         listing->claims = process_scan(&listing->claim_count);
-    if (!listing->reconnected)
+    if (!survey->opens)
         virConnectClose(survey->session.connection);
 }
 
@@ -132,12 +134,13 @@ static void lose_connection(struct hypervisor *hypervisor)
     log_warn("lost libvirt at %s; leases go on, and balloons stay as they are until it is back",
              hypervisor->uri);
     retire_session(hypervisor);
+    hypervisor->interrupted = true;
     timer_arm(hypervisor->timer, RETRY_US / 4);
 }
 
 static void take_survey(struct hypervisor *hypervisor, const struct survey *survey)
 {
-    if (survey->listing.reconnected && survey->session.connection) {
+    if (survey->opens && survey->session.connection) {
         if (!hypervisor->session.connection)
             log_info("libvirt at %s is back", hypervisor->uri);
         retire_session(hypervisor);
@@ -148,10 +151,12 @@ static void take_survey(struct hypervisor *hypervisor, const struct survey *surv
         return;
     if (survey->failed) {
         hypervisor->wants_scan |= survey->listing.scanned;
-        hypervisor->wants_renewal = true;
+        hypervisor->wants_renewal = hypervisor->interrupted = true;
         timer_arm(hypervisor->timer, RETRY_US);
         return;
     }
+    hypervisor->interrupted &= !survey->listing.reconnected;
+    hypervisor->wants_listing |= hypervisor->interrupted;
     timer_arm(hypervisor->timer, hypervisor->wants_listing ? 20 * MSEC : RELIST_US);
     hypervisor->handler->listed(&survey->listing, hypervisor->data);
 }
@@ -179,8 +184,9 @@ static void start_survey(void *data)
     if (!survey)
         return;
     survey->hypervisor = hypervisor;
-    survey->listing.reconnected = reconnect;
-    survey->listing.scanned = hypervisor->wants_scan || reconnect;
+    survey->opens = reconnect;
+    survey->listing.reconnected = hypervisor->interrupted;
+    survey->listing.scanned = hypervisor->wants_scan || hypervisor->interrupted;
     if (!reconnect) {
         survey->session = hypervisor->session;
         virConnectRef(survey->session.connection);
@@ -299,7 +305,7 @@ int hypervisor_submit(struct hypervisor *hypervisor, virConnectPtr *connection,
 
 void hypervisor_renew(struct hypervisor *hypervisor)
 {
-    if (hypervisor->wants_renewal)
+    if (hypervisor->wants_renewal || !hypervisor->session.subscriptions.remote)
         return;
     hypervisor->wants_renewal = true;
     hypervisor_list(hypervisor, false);

@@ -42,8 +42,9 @@ int hypervisor_submit(struct hypervisor *hypervisor, virConnectPtr *connection,
                       void (*work)(void *job), void (*done)(void *job), void *job);
 
 /*
- * libvirtd serves five calls at a time on one connection, so a few hung QEMUs would block all
- * guests. This leaves their calls on the old connection, and goes on with the next generation.
+ * libvirtd serves five calls at a time on one connection, and libvirt 9.0's client can hold up a
+ * second call behind one that hangs. This leaves the old connection to the calls that are on it,
+ * and goes on with the next generation.
  */
 void hypervisor_renew(struct hypervisor *hypervisor);
 unsigned hypervisor_generation(const struct hypervisor *hypervisor);

@@ -300,6 +300,36 @@ TEST(held_guest_stays_as_it_is_while_it_migrates_or_libvirt_is_away)
     assert_between(world->guests[0].size + world->guests[1].size, 1536, 1536);
 }
 
+TEST(restarted_ebbd_keeps_holding_what_it_finds_held)
+{
+    struct world *world = both_held();
+    for (size_t i = 0; i < world->count; i++) {
+        struct model *guest = &world->guests[i];
+        struct guest_snapshot seen = guest->policy.seen;
+        policy_guest_init(&guest->policy);
+        guest->policy.seen = seen;
+        guest->policy.seen.found_us = to_us(world->now);
+        guest->policy.seen.heard_us = UNKNOWN;
+        guest_signals_clear(&guest->policy.seen.signals);
+        guest->reported_at = world->now + 0.5 * (double)i;
+    }
+    for (int i = 0; i < 100; i++) {
+        world_run(world, 0.1);
+        assert_between(world->guests[0].size + world->guests[1].size, 800, 950);
+    }
+}
+
+TEST(ceiling_is_kept_while_libvirt_is_away)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 768, LOAD_IDLE, 0);
+    guest->policy.seen.terms.ceiling_bytes = 400 * MIB;
+    world_run(world, 10);
+    guest->policy.seen.detached = true;
+    world_run(world, 10);
+    assert_between(guest->target, 400, 400);
+}
+
 TEST(held_guest_whose_programs_grow_does_not_run_out)
 {
     struct world *world = both_held();
@@ -415,6 +445,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(stalling_guest_is_not_shrunk_for_one_that_is_content),
         cmocka_unit_test(held_guest_is_let_go_when_it_calms_down),
         cmocka_unit_test(held_guest_stays_as_it_is_while_it_migrates_or_libvirt_is_away),
+        cmocka_unit_test(restarted_ebbd_keeps_holding_what_it_finds_held),
+        cmocka_unit_test(ceiling_is_kept_while_libvirt_is_away),
         cmocka_unit_test(held_guest_whose_programs_grow_does_not_run_out),
         cmocka_unit_test(balloon_waits_for_dirty_pages),
         cmocka_unit_test(floors_are_kept_when_they_do_not_fit),
