@@ -24,7 +24,10 @@ static bool needs_footprint(const struct policy_guest *guest)
         return true;
     if (demand->ceiling_size_bytes < min_u64(guest->seen.operator_bytes, guest->seen.size_bytes))
         return size == demand->ceiling_size_bytes || is_over_grant(guest);
-    return is_over_grant(guest) && demand->occupied_size_bytes > size + tolerance(size);
+    /* What the cold age takes needs none: the agent would read it back when the footprint ends. */
+    uint64_t idle = estimate_idle(guest, guest->plan.cold_age_us);
+    return is_over_grant(guest) &&
+           sub_u64(demand->occupied_size_bytes, idle) > size + tolerance(size);
 }
 
 static uint64_t footprint(const struct policy_guest *guest)

@@ -61,6 +61,16 @@ TEST(pulse_leaves_the_guest_its_full_size)
     assert_between(world->over_time, 0, 0.5);
 }
 
+TEST(what_the_cold_age_can_take_gets_no_footprint)
+{
+    struct world *world = idle_beside_busy();
+    for (int i = 0; i < 100; i++) {
+        world_run(world, 0.1);
+        assert_false(known(world->guests[0].lease.footprint_bytes));
+    }
+    assert_between(world->guests[0].cold, 0, 1);
+}
+
 TEST(idle_guest_that_ignores_its_lease_is_emptied_by_the_balloon)
 {
     struct world *world = idle_beside_busy();
@@ -420,6 +430,7 @@ int main(int argc, char **argv)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(enforcement_goes_from_lease_to_pulse_to_hold),
         cmocka_unit_test(pulse_leaves_the_guest_its_full_size),
+        cmocka_unit_test(what_the_cold_age_can_take_gets_no_footprint),
         cmocka_unit_test(idle_guest_that_ignores_its_lease_is_emptied_by_the_balloon),
         cmocka_unit_test(slow_balloon_is_not_called_stuck),
         cmocka_unit_test(stuck_guest_is_marked_and_charged_in_full),

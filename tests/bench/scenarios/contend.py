@@ -1,6 +1,6 @@
 """contend: a late guest needs memory, which a streamer must give and a steady guest must keep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from harness import Host, MiB
 from memory_trace import MemoryTrace
@@ -16,6 +16,8 @@ STREAM = 1434 * MiB
 LATE_SET = 480 * MiB
 LATE_START_S = 30
 MEASURED_S = 120
+# Without a limit, an emulating QEMU grows to 169 MiB of its own, and the data sets do not fit.
+CODE_CACHE = 64 * MiB
 
 
 @dataclass
@@ -27,9 +29,10 @@ class Outcome:
 
 
 def measure(host: Host, variant: Variant, options: Options) -> Outcome:
-    guests = steady, streamer, late = host.boot_all(guest_spec("steady", variant, STEADY_SET),
-                                                    guest_spec("streamer", variant, STREAM),
-                                                    guest_spec("late", variant, LATE_SET))
+    sets = {"steady": STEADY_SET, "streamer": STREAM, "late": LATE_SET}
+    guests = steady, streamer, late = host.boot_all(
+        *(replace(guest_spec(name, variant, size), code_cache=CODE_CACHE)
+          for name, size in sets.items()))
     streamer.run("umount /data")
     if variant == EBB:
         start_ebb(host, POOL)

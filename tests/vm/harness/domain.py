@@ -63,6 +63,7 @@ def prepare(spec: Spec, libvirtd: Libvirtd) -> str:
     """Write the guest's files into libvirtd's directory, and return its XML."""
     directory = Path(tempfile.mkdtemp(prefix="guest-", dir=libvirtd.directory))
     backing = "<memoryBacking><source type='memfd'/><access mode='shared'/></memoryBacking>"
+    tcg = f"<tcg><tb-cache unit='b'>{spec.code_cache}</tb-cache></tcg>"
     xml = f"""<domain type='{"kvm" if libvirtd.has_kvm else "qemu"}'>
         <name>{escape(spec.name)}</name>
         <metadata>{spec.metadata}</metadata>
@@ -70,7 +71,7 @@ def prepare(spec: Spec, libvirtd: Libvirtd) -> str:
         <vcpu>{spec.vcpus}</vcpu>
         {backing if spec.shared_memory else ""}
         <os><type arch='x86_64' machine='pc'>hvm</type>{_boot_xml(spec, libvirtd, directory)}</os>
-        <features><acpi/><apic/></features>
+        <features><acpi/><apic/>{tcg if spec.code_cache and not libvirtd.has_kvm else ""}</features>
         {"<cpu mode='host-passthrough'/>" if libvirtd.has_kvm else ""}
         {spec.domain_xml}
         <devices>

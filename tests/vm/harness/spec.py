@@ -43,6 +43,7 @@ class Spec:
     stats_period: int = 0
     channels: Sequence[str] = (EBB_CHANNEL,)
     shared_memory: bool = False
+    code_cache: int = 0  # under emulation, a limit on the translated code that QEMU keeps
     metadata: str = ""  # XML, inside <metadata>
     devices_xml: str = ""  # inside <devices>
     domain_xml: str = ""  # inside <domain>
