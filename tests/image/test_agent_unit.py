@@ -1,4 +1,4 @@
-"""ebb-agent under its hardened unit: each thing that it does needs something the unit could deny."""
+"""ebb-agent under its hardened unit, doing each thing that the unit could deny it."""
 
 import json
 
