@@ -70,6 +70,7 @@ int observe(struct agent *agent)
     if (r < 0)
         return r;
     observe_tunables(&agent->tunables, snapshot);
+    memory.percpu_free_bytes = memory_percpu_free_bytes();
     memory.stall_us = psi_stall_us();
     if (snapshot->reporting)
         memory.stranded_bytes = memory_stranded_bytes(snapshot->reporting_order.own);

@@ -49,7 +49,7 @@ static float heat_of(const struct usage *usage, tick_t now)
     return recency * (1 + volume + pace) / 3;
 }
 
-unsigned temperature(const struct usage usage[2], tick_t now)
+unsigned temperature(const struct usage *usage, tick_t now)
 {
     float unheated = (1 - heat_of(&usage[HEAT_READ], now)) * (1 - heat_of(&usage[HEAT_WRITE], now));
     return (unsigned)lroundf((1 - unheated) * TEMPERATURE_MAX);

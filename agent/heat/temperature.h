@@ -32,4 +32,4 @@ struct usage {
 void usage_add(struct usage *usage, uint32_t count, uint64_t first_us, uint64_t last_us);
 
 /* 0 to TEMPERATURE_MAX. usage is indexed by enum heat_direction. */
-unsigned temperature(const struct usage usage[2], tick_t now);
+unsigned temperature(const struct usage *usage, tick_t now);

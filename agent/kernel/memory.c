@@ -135,6 +135,23 @@ uint64_t memory_stranded_bytes(uint64_t order)
     return buddyinfo_parse(text, order, (uint64_t)getpagesize());
 }
 
+uint64_t zoneinfo_parse(const char *text, uint64_t page_bytes)
+{
+    uint64_t pages = 0;
+    for (const char *at = text; (at = strstr(at, " count:"));) {
+        at += strlen(" count:");
+        pages += min_u64(known_or(take_u64(&at), 0), UINT32_MAX);
+    }
+    return min_u64(scale_u64(pages, page_bytes, 1), LARGEST_BYTES);
+}
+
+uint64_t memory_percpu_free_bytes(void)
+{
+    char text[4 * TEXT_BYTES];
+    (void)file_read(AT_FDCWD, "/proc/zoneinfo", text, sizeof(text));
+    return zoneinfo_parse(text, (uint64_t)getpagesize());
+}
+
 uint64_t iomem_parse(const char *text)
 {
     uint64_t end = 0;

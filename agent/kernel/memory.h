@@ -1,4 +1,4 @@
-/* /proc/meminfo, vmstat, buddyinfo and iomem. */
+/* /proc/meminfo, vmstat, buddyinfo, zoneinfo and iomem. */
 #pragma once
 
 #include <stdbool.h>
@@ -13,6 +13,10 @@ int memory_read(bool balloon_in_total, struct memory *memory);
 /* Free memory in blocks below the order. */
 uint64_t buddyinfo_parse(const char *text, uint64_t order, uint64_t page_bytes);
 uint64_t memory_stranded_bytes(uint64_t order);
+
+/* Free pages on the per-CPU lists: tens of MiB after a burst of frees, from 6.7 on. */
+uint64_t zoneinfo_parse(const char *text, uint64_t page_bytes);
+uint64_t memory_percpu_free_bytes(void);
 
 /* The address at which the last range of RAM ends, or UNKNOWN. */
 uint64_t iomem_parse(const char *text);

@@ -61,8 +61,10 @@ static int save_journal(const struct tunables *tunables)
         return unlink(tunables->journal) < 0 && errno != ENOENT ? -errno : 0;
     (void)snprintf(draft, sizeof(draft), "%s.new", tunables->journal);
     AUTO_FD int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return -errno;
     errno = ENOSPC; /* for a short write */
-    if (fd < 0 || write(fd, text, strlen(text)) != (ssize_t)strlen(text) ||
+    if (write(fd, text, strlen(text)) != (ssize_t)strlen(text) ||
         rename(draft, tunables->journal) < 0)
         return -errno;
     return 0;

@@ -6,7 +6,7 @@ static void describe_memory(const struct memory *memory, struct report *report)
 {
     report->total_bytes = memory->usable_bytes + memory->balloon_bytes;
     report->balloon_bytes = memory->balloon_bytes;
-    report->free_bytes = memory->free_bytes;
+    report->free_bytes = memory->free_bytes + memory->percpu_free_bytes;
     report->available_bytes = memory->available_bytes;
     report->used_bytes = used_bytes(memory);
     report->cache_bytes = memory->cache_bytes;

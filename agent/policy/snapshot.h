@@ -10,6 +10,7 @@ struct memory {
     uint64_t usable_bytes; /* without the balloon */
     uint64_t balloon_bytes;
     uint64_t free_bytes;
+    uint64_t percpu_free_bytes; /* free too, but on lists that MemFree leaves out */
     uint64_t available_bytes;
     uint64_t cache_bytes;
     uint64_t buffer_bytes;
@@ -100,7 +101,7 @@ struct snapshot {
 
 static inline uint64_t footprint_bytes(const struct memory *memory)
 {
-    return sub_u64(memory->usable_bytes, memory->free_bytes);
+    return sub_u64(memory->usable_bytes, memory->free_bytes + memory->percpu_free_bytes);
 }
 
 static inline uint64_t used_bytes(const struct memory *memory)

@@ -39,6 +39,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     if (memory_parse(text, text, PAGE_BYTES, size % 2, &guest) == 0)
         require(known(guest.usable_bytes) && known(guest.free_bytes) && known(guest.cache_bytes));
+    require(zoneinfo_parse(text, PAGE_BYTES) % PAGE_BYTES == 0);
     require(buddyinfo_parse(text, 2, PAGE_BYTES) <= buddyinfo_parse(text, 9, PAGE_BYTES));
     require(iomem_parse(text) > 0);
     (void)psi_parse(text);

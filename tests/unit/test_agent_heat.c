@@ -1,0 +1,318 @@
+/* The heat table: what it learns from touches, and what it chooses to evict. */
+#include <stdlib.h>
+
+#include "agent/heat/choose.h"
+#include "common/units.h"
+#include "tests/unit/unit.h"
+
+#define JOBS 512
+#define COLD_AGE_US (10 * SEC)
+
+static struct heat_table table;
+static struct heat_context context;
+static struct heat_traffic traffic;
+static struct range_job jobs[JOBS];
+
+static int set_up(void **state)
+{
+    (void)state;
+    context = (struct heat_context){1000 * SEC, COLD_AGE_US, 100 * MIB, 4 * KIB, true};
+    traffic = (struct heat_traffic){0};
+    return table_init(&table, JOBS);
+}
+
+static int tear_down(void **state)
+{
+    (void)state;
+    table_free(&table);
+    return 0;
+}
+
+static struct file_id file(uint64_t inode)
+{
+    return (struct file_id){inode, 1, 7};
+}
+
+enum manner {
+    IN_SEQUENCE,
+    AT_RANDOM
+};
+
+static void read_file(struct file_id id, uint32_t mib, enum manner manner)
+{
+    for (uint32_t index = 0; index < mib; index++) {
+        struct touch touch = {.file_bytes = mib * MIB, .chunks = 0xffff};
+        touch.times[HEAT_READ] =
+            (struct touch_times){context.now_us * 1000, context.now_us * 1000, 1, 1};
+        touch.passes = manner == IN_SEQUENCE;
+        touch.random = manner == AT_RANDOM;
+        learn_touch(&table, &context, &(struct touch_key){id, index}, &touch, &traffic);
+    }
+}
+
+static void sight(struct file_id id, uint32_t mib, bool mapped, uint8_t rank)
+{
+    for (uint32_t index = 0; index < mib; index++)
+        learn_sighting(&table, &context,
+                       &(struct sighting){id, mib * MIB, index, 256, mapped, rank});
+}
+
+static struct heat_summary summary(void)
+{
+    struct heat_summary result;
+    heat_summarise(&table, &context, &result);
+    return result;
+}
+
+static size_t choose(enum evict_reach reach, uint64_t bytes)
+{
+    return choose_evictions(&table, &context, reach, bytes, jobs, JOBS);
+}
+
+static size_t evict(enum evict_reach reach, uint64_t bytes)
+{
+    size_t count = choose(reach, bytes);
+    for (size_t i = 0; i < count; i++) {
+        jobs[i].outcome = RANGE_DONE;
+        learn_eviction(&table, &context, &jobs[i]);
+    }
+    return count;
+}
+
+TEST(only_what_reached_the_cold_age_is_chosen)
+{
+    read_file(file(1), 8, AT_RANDOM);
+    read_file(file(2), 4, AT_RANDOM);
+    context.now_us += 6 * SEC;
+    read_file(file(1), 8, AT_RANDOM);
+    context.now_us += 4 * SEC - TICK_US;
+    assert_int_equal(choose(EVICT_COLD, GIB), 0);
+    context.now_us += TICK_US;
+    assert_int_equal(choose(EVICT_COLD, GIB), 4);
+    assert_int_equal(jobs[0].file.inode, 2);
+    assert_int_equal(jobs[3].index, 3);
+    assert_int_equal(summary().cold_bytes, 4 * MIB);
+    assert_int_equal(summary().working_bytes, 8 * MIB);
+    assert_int_equal(summary().idle_bytes[2], 12 * MIB); /* 2 s */
+    assert_int_equal(summary().idle_bytes[3], 4 * MIB);  /* 5 s */
+    assert_int_equal(summary().idle_bytes[5], 0);        /* 20 s */
+}
+
+TEST(cache_from_before_the_agent_ages_from_its_first_sighting)
+{
+    sight(file(1), 4, false, RANK_NORMAL);
+    assert_int_equal(choose(EVICT_COLD, GIB), 0);
+    context.now_us += COLD_AGE_US;
+    sight(file(1), 4, false, RANK_NORMAL);
+    assert_int_equal(choose(EVICT_COLD, GIB), 4);
+}
+
+TEST(a_stream_goes_before_older_data_in_use)
+{
+    read_file(file(1), 4, AT_RANDOM);
+    context.now_us += 3 * SEC;
+    read_file(file(2), 4, IN_SEQUENCE);
+    context.now_us += SEC;
+    assert_int_equal(choose(EVICT_ANY, 4 * MIB), 4);
+    assert_int_equal(jobs[0].file.inode, 2);
+    assert_int_equal(jobs[3].file.inode, 2);
+    assert_int_equal(choose(EVICT_EXPENDABLE, GIB), 4);
+    assert_int_equal(choose(EVICT_ANY, GIB), 8);
+}
+
+TEST(a_small_batch_holds_the_oldest_ranges)
+{
+    for (uint64_t step = 0; step < 100; step++, context.now_us += SEC)
+        read_file(file(step * 37 % 100 + 1), 1, AT_RANDOM);
+    assert_int_equal(choose_evictions(&table, &context, EVICT_COLD, GIB, jobs, 3), 3);
+    assert_int_equal(jobs[0].file.inode, 1);
+    assert_int_equal(jobs[1].file.inode, 38);
+    assert_int_equal(jobs[2].file.inode, 75);
+}
+
+TEST(a_loop_is_reuse_only_if_it_could_fit)
+{
+    for (int pass = 0; pass < 3; pass++, context.now_us += SEC) {
+        evict(EVICT_ANY, GIB);
+        read_file(file(1), 200, IN_SEQUENCE);
+    }
+    assert_int_equal(summary().working_bytes, 0);
+    assert_int_equal(traffic.missed_bytes, 0);
+
+    for (int pass = 0; pass < 2; pass++, context.now_us += SEC) {
+        evict(EVICT_ANY, GIB);
+        read_file(file(2), 50, IN_SEQUENCE);
+    }
+    assert_int_equal(summary().working_bytes, 50 * MIB);
+    assert_int_equal(traffic.missed_bytes, 50 * MIB);
+}
+
+TEST(a_backup_does_not_turn_a_cached_file_into_a_stream)
+{
+    read_file(file(1), 10, IN_SEQUENCE);
+    read_file(file(2), 300, IN_SEQUENCE);
+    read_file(file(1), 10, IN_SEQUENCE);
+    assert_int_equal(summary().working_bytes, 10 * MIB);
+}
+
+TEST(data_that_comes_straight_back_counts_as_refaults_and_stays_longer)
+{
+    read_file(file(1), 4, AT_RANDOM);
+    context.now_us += COLD_AGE_US;
+    assert_int_equal(evict(EVICT_COLD, GIB), 4);
+    context.now_us += SEC;
+    read_file(file(1), 4, AT_RANDOM);
+    assert_int_equal(traffic.refault_bytes, 4 * MIB);
+    context.now_us += COLD_AGE_US;
+    assert_int_equal(choose(EVICT_COLD, GIB), 0);
+    context.now_us += COLD_AGE_US;
+    assert_int_equal(choose(EVICT_COLD, GIB), 4);
+}
+
+TEST(a_reused_inode_starts_without_heat)
+{
+    struct file_id successor = file(1);
+    successor.generation++;
+    for (int i = 0; i < 5; i++)
+        read_file(file(1), 1, AT_RANDOM);
+    read_file(successor, 1, AT_RANDOM);
+    assert_int_equal(table_find_file(&table, &successor)->usage[HEAT_READ].count, 1);
+}
+
+TEST(lost_accesses_make_nothing_look_cold)
+{
+    read_file(file(1), 4, AT_RANDOM);
+    context.now_us += 5 * COLD_AGE_US;
+    table.blind_until = ticks(context.now_us - SEC);
+    assert_int_equal(summary().cold_bytes, 0);
+    assert_int_equal(choose(EVICT_COLD, GIB), 0);
+}
+
+TEST(a_full_table_counts_drops_and_makes_room_from_uncached_ranges)
+{
+    read_file(file(1), JOBS + 10, AT_RANDOM);
+    assert_int_equal(table.range_count, JOBS);
+    assert_int_equal(table.drops, 10);
+    context.now_us += COLD_AGE_US;
+    evict(EVICT_COLD, 200 * MIB);
+    learn_forget(&table, context.now_us, 3600 * SEC);
+    assert_int_equal(table.range_count, JOBS - 200);
+    read_file(file(2), 200, AT_RANDOM);
+    assert_int_equal(table.drops, 10);
+    assert_non_null(table_find(&table, &(struct file_id){2, 1, 7}, 199));
+}
+
+TEST(entries_age_out_only_once_uncached)
+{
+    read_file(file(1), 2, AT_RANDOM);
+    context.now_us += 100 * SEC;
+    learn_forget(&table, context.now_us, 60 * SEC);
+    assert_int_equal(table.range_count, 2);
+    evict(EVICT_COLD, GIB);
+    learn_forget(&table, context.now_us, 60 * SEC);
+    assert_int_equal(table.range_count + table.file_count, 0);
+}
+
+TEST(a_mapped_file_is_never_called_cold_and_ages_from_its_unmapping)
+{
+    sight(file(1), 4, true, RANK_NORMAL);
+    context.now_us += 2 * COLD_AGE_US;
+    assert_int_equal(summary().cold_bytes, 0);
+    assert_int_equal(summary().mapped_bytes, 4 * MIB);
+    sight(file(1), 4, false, RANK_NORMAL);
+    assert_int_equal(choose(EVICT_COLD, GIB), 0);
+    context.now_us += COLD_AGE_US;
+    assert_int_equal(choose(EVICT_COLD, GIB), 4);
+}
+
+TEST(protected_files_stay_and_marked_ones_go_first)
+{
+    sight(file(1), 2, false, RANK_PROTECTED);
+    sight(file(2), 2, false, RANK_NORMAL);
+    context.now_us += SEC;
+    sight(file(3), 2, false, RANK_FIRST);
+    context.now_us += SEC;
+    assert_int_equal(choose(EVICT_ANY, MIB), 1);
+    assert_int_equal(jobs[0].file.inode, 3);
+    context.now_us += 100 * SEC;
+    assert_int_equal(choose(EVICT_ANY, GIB), 4);
+    assert_int_equal(summary().cold_bytes, 6 * MIB);
+    assert_int_equal(summary().reclaimable_bytes, 4 * MIB);
+}
+
+TEST(the_hottest_squeezed_ranges_come_back_first)
+{
+    read_file(file(1), 2, AT_RANDOM);
+    for (int i = 0; i < 50; i++)
+        read_file(file(2), 2, AT_RANDOM);
+    read_file(file(3), 2, IN_SEQUENCE);
+    context.now_us += SEC;
+    assert_int_equal(evict(EVICT_ANY, GIB), 6);
+    assert_int_equal(summary().wanted_bytes, 4 * MIB);
+    assert_int_equal(choose_readaheads(&table, &context, 2 * MIB, jobs, JOBS), 2);
+    assert_int_equal(jobs[0].file.inode, 2);
+    assert_int_equal(choose_readaheads(&table, &context, GIB, jobs, JOBS), 4);
+}
+
+TEST(a_deleted_file_is_not_wanted_back)
+{
+    read_file(file(1), 4, AT_RANDOM);
+    context.kernel_reclaimed = false;
+    learn_census_begin(&table);
+    learn_census_end(&table, &context);
+    assert_int_equal(summary().working_bytes + summary().wanted_bytes, 0);
+}
+
+TEST(the_gap_is_a_moving_average_of_weight_one_sixteenth)
+{
+    struct usage usage = {0};
+    usage_add(&usage, 1, 10 * SEC, 10 * SEC);
+    usage_add(&usage, 1, 11 * SEC, 11 * SEC);
+    assert_float_equal(usage.gap_us, 1e6, 1);
+    usage_add(&usage, 1, 28 * SEC, 28 * SEC);
+    assert_float_equal(usage.gap_us, 2e6, 1);
+    assert_int_equal(usage.count, 3);
+}
+
+TEST(each_of_the_six_inputs_moves_the_temperature)
+{
+    const tick_t now = 100000;
+    const struct usage middling = {100, now - 600, 1e6F};
+    const struct usage hotter[] = {
+        {10000, now - 600, 1e6F}, {100, now - 20, 1e6F}, {100, now - 600, 1e3F}};
+    for (int direction = HEAT_READ; direction <= HEAT_WRITE; direction++) {
+        for (size_t i = 0; i < COUNT_OF(hotter); i++) {
+            struct usage usage[2] = {middling, middling};
+            unsigned before = temperature(usage, now);
+            usage[direction] = hotter[i];
+            assert_in_range(temperature(usage, now), before + 1, TEMPERATURE_MAX);
+        }
+    }
+    assert_int_equal(temperature((struct usage[2]){0}, now), 0);
+}
+
+#define CASE(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        CASE(only_what_reached_the_cold_age_is_chosen),
+        CASE(cache_from_before_the_agent_ages_from_its_first_sighting),
+        CASE(a_stream_goes_before_older_data_in_use),
+        CASE(a_small_batch_holds_the_oldest_ranges),
+        CASE(a_loop_is_reuse_only_if_it_could_fit),
+        CASE(a_backup_does_not_turn_a_cached_file_into_a_stream),
+        CASE(data_that_comes_straight_back_counts_as_refaults_and_stays_longer),
+        CASE(a_reused_inode_starts_without_heat),
+        CASE(lost_accesses_make_nothing_look_cold),
+        CASE(a_full_table_counts_drops_and_makes_room_from_uncached_ranges),
+        CASE(entries_age_out_only_once_uncached),
+        CASE(a_mapped_file_is_never_called_cold_and_ages_from_its_unmapping),
+        CASE(protected_files_stay_and_marked_ones_go_first),
+        CASE(the_hottest_squeezed_ranges_come_back_first),
+        CASE(a_deleted_file_is_not_wanted_back),
+        CASE(the_gap_is_a_moving_average_of_weight_one_sixteenth),
+        CASE(each_of_the_six_inputs_moves_the_temperature),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
