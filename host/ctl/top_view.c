@@ -17,16 +17,29 @@
 
 struct layout {
     struct table table;
-    int history_width; /* 0: neither history nor decisions */
+    int history_width; /* 0 for none */
+    bool decision_beside;
+    bool decision_below;
 };
 
-static struct layout lay_out(json_object *guests, int width)
+/* A decision that would be cut short beside its row goes below it, while all guests still fit. */
+static struct layout lay_out(json_object *guests, int width, int rows)
 {
-    if (width < NARROW)
-        return (struct layout){table_fit(guests, width), 0};
-    struct table table = table_fit(guests, width - 1 - (HISTORY_LEAST + 1) - DECISION_LEAST);
-    uint64_t spare = sub_u64(width, table.end + HISTORY_LEAST + DECISION_AMPLE);
-    return (struct layout){table, (int)min_u64(HISTORY_LEAST + spare / 3, HISTORY_MOST)};
+    struct layout layout = {table_fit(guests, width - 1 - HISTORY_LEAST), 0, false, false};
+    uint64_t room = sub_u64(width - 1, layout.table.end);
+    layout.decision_below =
+        room < HISTORY_LEAST + DECISION_AMPLE && 2 * (int)list_length(guests) + DETAIL_ROWS <= rows;
+    if (width < NARROW) {
+        layout.table = table_fit(guests, width);
+    } else if (layout.decision_below) {
+        layout.history_width = (int)min_u64(room, HISTORY_MOST);
+    } else {
+        layout.table = table_fit(guests, width - 1 - (HISTORY_LEAST + 1) - DECISION_LEAST);
+        uint64_t spare = sub_u64(room, HISTORY_LEAST + DECISION_AMPLE);
+        layout.history_width = (int)min_u64(HISTORY_LEAST + spare / 3, HISTORY_MOST);
+        layout.decision_beside = true;
+    }
+    return layout;
 }
 
 static void draw_titles(struct screen *screen, const struct layout *layout)
@@ -35,9 +48,11 @@ static void draw_titles(struct screen *screen, const struct layout *layout)
     screen->inverse = true;
     canvas_tab(canvas, 1);
     table_print_titles(canvas, &layout->table);
-    if (layout->history_width)
-        canvas_print(canvas, STYLE_PLAIN, "%-*s%s", layout->history_width + layout->table.gap,
-                     "HISTORY", "LAST DECISION");
+    if (layout->decision_beside)
+        canvas_print(canvas, STYLE_PLAIN, "%-*sLAST DECISION",
+                     layout->history_width + layout->table.gap, "HISTORY");
+    else if (layout->history_width)
+        canvas_print(canvas, STYLE_PLAIN, "HISTORY");
     canvas_tab(canvas, canvas->width);
     screen->inverse = false;
     canvas_newline(canvas);
@@ -53,15 +68,19 @@ static void draw_row(struct canvas *canvas, const struct layout *layout, const s
         canvas_print(canvas, STYLE_WARN, "!");
     canvas_tab(canvas, 1);
     table_print_row(canvas, &layout->table, guest);
-    if (layout->history_width) {
-        history_print(canvas, top->history, guest, layout->history_width);
+    history_print(canvas, top->history, guest, layout->history_width);
+    if (layout->decision_below) {
+        canvas_newline(canvas);
+        canvas_print(canvas, STYLE_FAINT, "  %s %s", canvas->unicode ? "└" : "`",
+                     decision_text(guest, true).s);
+    } else if (layout->decision_beside) {
         canvas_tab(canvas, canvas->column + layout->table.gap);
         canvas_print(canvas, STYLE_PLAIN, "%s", decision_text(guest, false).s);
     }
     canvas_newline(canvas);
 }
 
-static void draw_details(struct canvas *canvas, json_object *guest)
+static void draw_details(struct canvas *canvas, const struct layout *layout, json_object *guest)
 {
     json_object *report = json_member(guest, "report", json_type_object);
     canvas_print(canvas, STYLE_STRONG, "%s: ", safe_name(json_get_text(guest, "name", "-")).s);
@@ -73,8 +92,10 @@ static void draw_details(struct canvas *canvas, json_object *guest)
                  format_size(json_get_u64(guest, "grant_bytes")).s,
                  known_or(json_get_u64(guest, "shares"), 0));
     canvas_newline(canvas);
-    canvas_tab(canvas, 2);
-    canvas_wrap(canvas, STYLE_PLAIN, decision_text(guest, true).s);
+    if (!layout->decision_below) {
+        canvas_tab(canvas, 2);
+        canvas_wrap(canvas, STYLE_PLAIN, decision_text(guest, true).s);
+    }
     warnings_print(canvas, guest);
     if (report)
         canvas_print(canvas, STYLE_FAINT, "  agent: %s, engine %s, cold age %s",
@@ -114,9 +135,9 @@ void top_view_draw(struct screen *screen, struct top *top)
     warnings_print(canvas, top->status);
     canvas_newline(canvas);
 
-    struct layout layout = lay_out(guests, canvas->width);
+    int rows = screen->height - screen->row - 2; /* between the titles and the keys */
+    struct layout layout = lay_out(guests, canvas->width, rows);
     draw_titles(screen, &layout);
-    int rows = screen->height - 1 - screen->row;
     bool details = count && rows >= DETAIL_ROWS + (int)min_u64(count, ROWS_LEAST);
     scroll_to_selection(top, count, details ? rows - DETAIL_ROWS : rows);
     for (int i = top->first_shown; i < count && i < top->first_shown + top->rows_shown; i++)
@@ -125,7 +146,7 @@ void top_view_draw(struct screen *screen, struct top *top)
         canvas_print(canvas, STYLE_PLAIN, " No guest is running.");
     if (details) {
         canvas_newline(canvas);
-        draw_details(canvas, list_at(guests, top->selected));
+        draw_details(canvas, &layout, list_at(guests, top->selected));
     }
 
     screen_clear_from(screen, screen->height - 1);

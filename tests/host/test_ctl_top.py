@@ -28,8 +28,16 @@ def names(terminal):
     return re.findall(r"^[ >!](\w+) +(?:un)?managed", terminal.text(), re.MULTILINE)
 
 
-def test_80_columns_hold_the_pool_every_column_and_the_selected_guests_reason(daemon):
+def test_80_columns_hold_every_figure_and_every_reason_of_a_few_guests(daemon):
     with top(daemon) as terminal:
+        terminal.wait_for(
+            " GUEST  STATE       SIZE   HOST   WSET   COLD  RETURNED  STALL  HISTORY\n",
+            f" web    managed     768M   800M   400M    40M      300M   4.1%  {'█' * 16}\n"
+            "  └ grow 512M -> 768M: stalled 4.1% > 0.5% (0s ago)\n")
+
+
+def test_short_of_rows_each_guest_has_one_and_the_selected_guest_its_whole_reason(daemon):
+    with top(daemon, height=15) as terminal:
         terminal.wait_for(
             "1.5G of 2G (75%), roomy", "█▒",
             " GUEST STATE      SIZE  HOST  WSET  COLD RETURNED STALL HISTORY  LAST DECISION\n",
@@ -46,7 +54,7 @@ def test_80_columns_hold_the_pool_every_column_and_the_selected_guests_reason(da
 def test_it_reads_without_colour_and_without_unicode(daemon, environment):
     with top(daemon, LANG="C", **environment) as terminal:
         screen = terminal.wait_for("##=...", "# in use 1.4G   = cold 80M   . free 500M", ">db",
-                                   "4.1% ########", "q quit")
+                                   "4.1%  ########", "q quit")
         assert screen.isascii()
         assert not COLOUR.search(terminal.text(escapes=True))
 
@@ -65,7 +73,7 @@ def test_keys_sort_and_unknown_figures_stay_last(daemon):
 
 def test_a_resize_is_followed_at_once(daemon):
     with top(daemon, interval="1h", COLUMNS="80", LINES="24") as terminal:
-        terminal.wait_for("grow 512M -> 7…")
+        terminal.wait_for("  └ grow 512M")
         terminal.resize(140, 40)
         terminal.wait_for("█  grow 512M -> 768M: stalled 4.1% > 0.5%\n")
         wait_for(lambda: "q quit" in terminal.text().splitlines()[39])
@@ -74,7 +82,7 @@ def test_a_resize_is_followed_at_once(daemon):
         for size in ((2, 2), (12, 5), (80, 24)):
             terminal.resize(*size)
             terminal.press("j")
-        terminal.wait_for("grow 512M -> 7…", ">win")
+        terminal.wait_for("  └ grow 512M", ">win")
 
 
 def test_history_follows_host_memory_and_the_selection_follows_its_guest(daemon):
