@@ -152,6 +152,27 @@ TEST(only_the_ratio_of_shares_matters)
     check_shares(1000000, 500000);
 }
 
+TEST(worked_example_in_the_manual_is_right)
+{
+    struct world *world = world_new(1400);
+    struct model *a = world_add(world, 768, LOAD_HOT, 480);
+    struct model *b = world_add(world, 768, LOAD_IDLE, 480);
+    world_add(world, 768, LOAD_IDLE, 0);
+    world_run(world, 30);
+    assert_between(world_used(world), 1124, 1126);
+
+    a->load = LOAD_IDLE;
+    b->load = LOAD_HOT;
+    world_run(world, 30);
+    assert_true(a->balloon_calls > 0 && b->balloon_calls == 0);
+
+    a->load = LOAD_HOT;
+    a->policy.seen.terms.shares = 1500;
+    world_run(world, 30);
+    assert_between(a->size, 529 * 0.97, 529 * 1.03);
+    assert_between(b->size, 416 * 0.97, 416 * 1.03);
+}
+
 TEST(new_shares_take_effect)
 {
     struct world *world = world_new(1100);
@@ -310,6 +331,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(shares_split_two_to_one_and_then_nothing_moves),
         cmocka_unit_test(equal_shares_split_evenly),
         cmocka_unit_test(only_the_ratio_of_shares_matters),
+        cmocka_unit_test(worked_example_in_the_manual_is_right),
         cmocka_unit_test(new_shares_take_effect),
         cmocka_unit_test(share_that_is_not_needed_goes_to_the_others),
         cmocka_unit_test(oldest_memory_goes_first_whatever_the_shares),

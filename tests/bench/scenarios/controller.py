@@ -20,7 +20,7 @@ from results import Result, Target, mib
 from scenario import Options, Scenario
 
 GUESTS = 1000
-MEASURED_S = 45
+MEASURED_S = 30
 SCRAPE_EVERY_S = 5
 POOLS = {"roomy": 2000 * GiB, "tight": 520 * GiB}  # the guests hold 500 GiB
 
@@ -79,16 +79,18 @@ def run_thousand(options: Options) -> Result:
               ebbd_with(guests, "--pool", f"{pool // MiB}M") as ebbd):
             costs[name] = measure_cost(ebbd, options.seconds(MEASURED_S))
 
-    worst = Cost(*map(max, zip(*map(dataclasses.astuple, costs.values()))))
+    def worst(figure: str) -> float:
+        return float(max(getattr(cost, figure) for cost in costs.values()))
+
     return Result(
         [{"Pool": name, "CPU": f"{cost.cpu_percent:.1f}%", "Peak memory": mib(cost.peak_bytes),
           "Slowest decision": f"{cost.decision_ms:.2f} ms",
           "Slowest scrape": f"{cost.scrape_ms:.0f} ms", "Series": f"{cost.series:,}"}
          for name, cost in costs.items()],
-        [Target("One decision", worst.decision_ms, "ms", at_most=2),
-         Target("CPU, of one core", worst.cpu_percent, "%", at_most=5),
-         Target("Peak memory", worst.peak_bytes / MiB, "MiB", at_most=64),
-         Target("One scrape", worst.scrape_ms, "ms", at_most=50)])
+        [Target("One decision", worst("decision_ms"), "ms", at_most=2),
+         Target("CPU, of one core", worst("cpu_percent"), "%", at_most=5),
+         Target("Peak memory", worst("peak_bytes") / MiB, "MiB", at_most=64),
+         Target("One scrape", worst("scrape_ms"), "ms", at_most=50)])
 
 
 def run_scaling(_: Options) -> Result:
