@@ -13,6 +13,7 @@ from .units import PAGE, MiB
 FILES_PER_DIRECTORY = 1000  # as in the workload program
 INODE_BYTES = 256
 METADATA_BYTES = 96 * MiB
+SMALLEST_XFS_BYTES = 320 * MiB
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,11 @@ class Disk:
                  "-E", "lazy_itable_init=0,root_owner=0:0", "-d", tree, image, str(size // PAGE))
 
     def _make_xfs(self, tree: Path, image: Path, size: int) -> None:
-        """mkfs.xfs corrupts a file that outgrows an allocation group, so one group holds all."""
+        """mkfs.xfs corrupts a file that outgrows an allocation group, so one holds them all."""
         entries = "".join(f"{name} ---644 0 0 {name}\n" for name in self.files)
         prototype = f"unused\n0 0\nd--755 0 0\n{entries}$\n"
         (tree / ".prototype").write_text(prototype)
+        size = max(2 * size // PAGE * PAGE, SMALLEST_XFS_BYTES)
         run_tool("mkfs.xfs", "-q", "-p", ".prototype", "-d",
-                 f"file,name={image},agcount=2,size={2 * max(size, 160 * MiB) // PAGE * PAGE}", cwd=tree)
+                 f"file,name={image},agcount=2,size={size}", cwd=tree)
         run_tool("xfs_repair", "-n", "-f", image)

@@ -160,6 +160,11 @@ class Guest:
         rows = map(str.split, self.read("/proc/meminfo").splitlines())
         return {row[0].rstrip(":"): int(row[1]) * (KiB if row[2:] else 1) for row in rows}
 
+    def balloon(self) -> int:
+        """The balloon's size, as the guest counts it."""
+        vmstat = self.vmstat()
+        return (vmstat["balloon_inflate"] - vmstat["balloon_deflate"]) * PAGE
+
     def oom_kills(self) -> int:
         return self.vmstat()["oom_kill"]
 

@@ -66,7 +66,9 @@ class Host:
         # libvirt calls it unsafe because it cannot know that both ends see the same disks.
         flags = (libvirt.VIR_MIGRATE_LIVE | libvirt.VIR_MIGRATE_PERSIST_DEST |
                  libvirt.VIR_MIGRATE_UNDEFINE_SOURCE | libvirt.VIR_MIGRATE_UNSAFE)
-        guest.domain.migrate3(destination.libvirtd.connection, parameters, flags)
+        # In libvirt 9.0, a long call can hold up other threads' calls on the same connection.
+        with libvirt.open(self.uri) as source, libvirt.open(destination.uri) as target:
+            source.lookupByUUIDString(guest.uuid).migrate3(target, parameters, flags)
         self.guests.remove(guest)
         destination.guests.append(guest)
         guest.libvirtd = destination.libvirtd
