@@ -221,5 +221,5 @@ void learn_forget(struct heat_table *table, uint64_t now_us, uint64_t max_age_us
             if (!range->cached_kib && us_since(range->used_at, ticks(now_us)) >= max_age_us)
                 table_remove(table, range);
         max_age_us /= 8;
-    } while (table->range_count > table->capacity / 8 * 7 && max_age_us >= SEC);
+    } while (table->range_count > table->capacity / 8 * 7 && max_age_us >= TICK_US);
 }

@@ -156,6 +156,8 @@ static void forget(struct tracker *tracker, const struct agent_config *config)
         return;
     learn_forget(table, now_us, config->heat.forget_after_us);
     tracker->forgot_at_us = now_us;
+    if (full && table->range_count < table->capacity)
+        tracker->census.whole = false; /* there is room for what the last one dropped */
 }
 
 void tracker_update(struct tracker *tracker, const struct agent_config *config,

@@ -1,0 +1,68 @@
+"""What the agent's tests share. They reuse guests, so each ends by tidying up."""
+
+import contextlib
+import json
+
+from harness import wait_for
+
+SECOND = 1_000_000
+QUICK = {"cold_age": "2s", "scan_budget": "50%"}
+NO_HEAT = {"enabled": "no"}
+
+
+@contextlib.contextmanager
+def agent_in(guest, *flags, **config):
+    """Run the agent, and yield a channel to it."""
+    guest.run("rm -f /run/agent.log")
+    guest.agent.start(config, *flags)
+    try:
+        with guest.channel() as channel:
+            yield channel
+    finally:
+        guest.run("kill -9 $(pidof workload)", check=False)
+        guest.agent.stop()
+        guest.run("sync; echo 1 >/proc/sys/vm/drop_caches")
+
+
+def lease(channel, **terms):
+    channel.call("__ebb_lease", version=1, **{"ttl_us": 300 * SECOND, **terms})
+
+
+def footprint(channel):
+    report = channel.report()
+    return report["used_bytes"] + report["cache_bytes"]
+
+
+def report_when(channel, condition, timeout=60):
+    last = {}
+
+    def met():
+        last.update(channel.report())
+        return condition(last)
+
+    try:
+        wait_for(met, timeout, interval=0.25)
+    except TimeoutError:
+        raise AssertionError(f"the report never met the condition: {last}") from None
+    return last
+
+
+def keep_reading(guest, path, **options):
+    return guest.work("read", path, passes=0, period=0.3, **options).ready(2)
+
+
+def keep_touching(guest, size):
+    return guest.work("touch", size=size, passes=0, period=0.3).ready(2)
+
+
+def wait_until_evicted(guest, path):
+    wait_for(lambda: guest.cached(path) == 0, 60, f"{path} to leave the cache", interval=0.5)
+
+
+def swapped(guest, process):
+    line = guest.run(f"grep VmSwap /proc/{process.pid}/status")
+    return int(line.split()[1]) * 1024
+
+
+def heat(guest, *words):
+    return json.loads(guest.run(" ".join(["ebb-agent heat --json", *words])))
