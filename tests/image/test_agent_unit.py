@@ -68,9 +68,14 @@ def test_it_pages_another_users_memory_out_to_zram(guest, engine):
     wait_for(lambda: "/dev/zram" in guest.read("/proc/swaps"))
     guest.run("systemd-run --unit=idle --uid=nobody workload cold-anon --size=100000000 "
               "--compressible")
+
+    def paged_out():
+        figures = report(guest)
+        print(figures)
+        return figures[f"{engine}_reclaimed_bytes"] > 0 and figures["swap_used_bytes"] > 8 * MiB
+
     try:
-        wait_for(lambda: report(guest)[f"{engine}_reclaimed_bytes"] > 0 and
-                 report(guest)["swap_used_bytes"] > 8 * MiB, PATIENCE_S, interval=2)
+        wait_for(paged_out, 40, interval=2)
     finally:
         guest.run("systemctl stop idle")
     assert refusals(guest, UNIT) == []
