@@ -26,12 +26,17 @@ static struct tunable tunable_of(const struct tunables *tunables, enum tunable_i
     return (struct tunable){tunables->own[id].value, tunables_now(tunables, id)};
 }
 
+static struct dirty_limit dirty_limit_of(struct tunable_value own)
+{
+    return (struct dirty_limit){known_or(own.value, 0), known_or(own.ratio, 0)};
+}
+
 static void observe_tunables(const struct tunables *tunables, struct snapshot *snapshot)
 {
     snapshot->swappiness = tunable_of(tunables, TUNABLE_SWAPPINESS);
     snapshot->reporting_order = tunable_of(tunables, TUNABLE_REPORTING_ORDER);
-    snapshot->own_dirty_bytes = tunables->own[TUNABLE_DIRTY_BYTES].value;
-    snapshot->own_dirty_percent = known_or(tunables->own[TUNABLE_DIRTY_BYTES].ratio, 0);
+    snapshot->own_dirty = dirty_limit_of(tunables->own[TUNABLE_DIRTY_BYTES]);
+    snapshot->own_background = dirty_limit_of(tunables->own[TUNABLE_DIRTY_BACKGROUND_BYTES]);
 }
 
 static void observe_heat(struct agent *agent, struct tracker *tracker)
@@ -71,6 +76,8 @@ int observe(struct agent *agent)
         return r;
     observe_tunables(&agent->tunables, snapshot);
     memory.percpu_free_bytes = memory_percpu_free_bytes();
+    if (snapshot->mglru) /* it activates few of the refaults that more memory would prevent */
+        memory.activated_file_bytes = memory.refault_file_bytes;
     memory.stall_us = psi_stall_us();
     if (snapshot->reporting)
         memory.stranded_bytes = memory_stranded_bytes(snapshot->reporting_order.own);

@@ -5,7 +5,6 @@
 #define STEP_PER_S 10
 #define MEMORY_US (60 * SEC)    /* costs fade over this */
 #define EVIDENCE_US (20 * MSEC) /* less waiting than this says nothing */
-#define STREAM_LINGERS_US (10 * SEC)
 #define DEFAULT_READ_US_PER_MIB (10 * MSEC)
 
 static uint64_t add_cost(uint64_t cost_us, uint64_t bytes_per_s, uint64_t us_per_mib,

@@ -6,6 +6,7 @@
 
 #define SMALLEST_LIMIT_BYTES (16 * MIB)
 #define SHARE_OF_ROOM 8
+#define BACKGROUND_SHARE 8
 #define FLAT_OUT_BYTES (8 * MIB) /* with this much in flight, the disk sets the pace */
 
 static void learn_disk_speed(struct dirty_state *dirty, const struct snapshot *snapshot)
@@ -18,39 +19,60 @@ static void learn_disk_speed(struct dirty_state *dirty, const struct snapshot *s
     dirty->measured |= snapshot->memory.writeback_bytes >= FLAT_OUT_BYTES && rate > 0;
 }
 
+static uint64_t limit_bytes(struct dirty_limit limit, uint64_t room)
+{
+    return limit.bytes ? limit.bytes : scale_u64(room, limit.percent, 100);
+}
+
+/* One step from the limit in force towards the target, but not below bound. 0 for no change. */
+static uint64_t lower(struct decision *d, uint64_t now, uint64_t own, uint64_t target,
+                      uint64_t bound)
+{
+    if (target >= own)
+        return 0;
+    uint64_t limit = max_u64(target, min_u64(bound, now ? now : own));
+    if (limit > target + MIB)
+        look_again_within(d, BUSY_TICK_US);
+    return limit / MIB * MIB;
+}
+
 void plan_dirty_limit(struct decision *d)
 {
     const struct snapshot *snapshot = d->snapshot;
     const struct memory *memory = &snapshot->memory;
     struct dirty_state *dirty = &d->state->dirty;
     learn_disk_speed(dirty, snapshot);
+    if (min_u64(snapshot->rates.stream_bytes_per_s, snapshot->rates.written_bytes_per_s) >=
+        FLAT_OUT_BYTES)
+        dirty->streamed_at_us = snapshot->now_us;
 
     uint64_t used = used_bytes(memory);
     uint64_t whole_room = sub_u64(memory->usable_bytes + memory->balloon_bytes, used);
     uint64_t room = sub_u64(min_u64(d->terms.footprint_bytes, memory->usable_bytes), used);
-    uint64_t own = snapshot->own_dirty_bytes
-                       ? snapshot->own_dirty_bytes
-                       : scale_u64(whole_room, snapshot->own_dirty_percent, 100);
+    bool squeezed = d->config->dirty.enabled && room <= whole_room / 4 * 3;
+    bool streaming = d->config->dirty.enabled && dirty->streamed_at_us &&
+                     snapshot->now_us - dirty->streamed_at_us < STREAM_LINGERS_US;
     uint64_t target = room / SHARE_OF_ROOM;
     if (dirty->measured)
         target =
             min_u64(target, scale_u64(dirty->disk_bytes_per_s, d->config->dirty.flush_us, SEC));
     target = max_u64(target, SMALLEST_LIMIT_BYTES);
 
-    d->plan->dirty_limit_bytes = d->plan->dirty_background_bytes = UNKNOWN;
-    if (!d->config->dirty.enabled || !known(own) || target >= own || room > whole_room / 4 * 3) {
-        dirty->limit_bytes = 0;
-        return;
-    }
     /*
      * Writers slow down as dirty memory nears the limit, and stop at it. Following it down from
      * just above keeps them at about half the disk's speed, and the other half drains it.
      */
     uint64_t pending = memory->dirty_bytes + memory->writeback_bytes;
-    uint64_t ceiling = dirty->limit_bytes ? dirty->limit_bytes : own;
-    uint64_t limit = max_u64(target, min_u64(pending + pending / 8, ceiling));
-    dirty->limit_bytes = d->plan->dirty_limit_bytes = limit / MIB * MIB;
-    d->plan->dirty_background_bytes = target / 4 / MIB * MIB;
-    if (limit > target + MIB)
-        look_again_within(d, BUSY_TICK_US);
+    dirty->limit_bytes = lower(d, dirty->limit_bytes, limit_bytes(snapshot->own_dirty, whole_room),
+                               squeezed ? target : UNKNOWN, pending + pending / 8);
+    /*
+     * A stream that is going to disk anyway gains nothing from waiting in memory. Writeback starts
+     * only a little below what is dirty, as one large burst would hold up the journal behind it.
+     */
+    uint64_t background = target / BACKGROUND_SHARE;
+    dirty->background_bytes =
+        lower(d, dirty->background_bytes, limit_bytes(snapshot->own_background, whole_room),
+              squeezed || streaming ? background : UNKNOWN, pending - pending / 16);
+    d->plan->dirty_limit_bytes = dirty->limit_bytes ? dirty->limit_bytes : UNKNOWN;
+    d->plan->dirty_background_bytes = dirty->background_bytes ? dirty->background_bytes : UNKNOWN;
 }

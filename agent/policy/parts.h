@@ -4,6 +4,7 @@
 #include "agent/policy/state.h"
 
 #define BUSY_TICK_US (100 * MSEC)
+#define STREAM_LINGERS_US (10 * SEC)
 #define STREAMING_BYTES_PER_S (2 * MIB)
 
 void plan_eviction(struct decision *d); /* by name, and the squeeze */

@@ -153,7 +153,8 @@ static void take_mappings(struct decision *d, const struct outcome *outcome)
         scan->cold_anon_bytes = outcome->cold_anon_bytes;
         scan->cold_file_bytes = outcome->cold_file_bytes;
     }
-    if (outcome->unfinished)
+    scan->unfinished = outcome->unfinished;
+    if (scan->unfinished)
         return;
     /* What sits in part-used mappings is for the LRU to pick out. */
     if (order->take & PAGES_ANON)
@@ -170,7 +171,7 @@ void plan_mappings(struct decision *d)
     if (status->outcome.fresh)
         take_mappings(d, &status->outcome);
 
-    unsigned look = 0;
+    unsigned look = scan->unfinished ? d->state->running[ENGINE_MAPPINGS].look : 0;
     if (!snapshot->engines[ENGINE_DAMON].ready && snapshot->memory.anon_bytes >= WORTH_A_SCAN_BYTES)
         look |= PAGES_ANON;
     if (!damon_sees_files(snapshot) && snapshot->memory.mapped_bytes >= WORTH_A_SCAN_BYTES)

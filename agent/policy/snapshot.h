@@ -71,6 +71,12 @@ struct tunable {
     uint64_t now;
 };
 
+/* One of the two is set. */
+struct dirty_limit {
+    uint64_t bytes;
+    uint64_t percent;
+};
+
 struct snapshot {
     uint64_t now_us;
     struct memory memory;
@@ -90,8 +96,8 @@ struct snapshot {
     struct tunable swappiness;
     uint64_t file_read_us_per_mib; /* what the disks took lately; UNKNOWN before any read */
     uint64_t swap_read_us_per_mib;
-    uint64_t own_dirty_bytes; /* the administrator's limit, one of these two */
-    uint64_t own_dirty_percent;
+    struct dirty_limit own_dirty; /* the administrator's */
+    struct dirty_limit own_background;
 
     bool reporting;
     struct tunable reporting_order;

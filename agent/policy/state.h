@@ -15,6 +15,7 @@ struct scan_state {
     uint64_t cold_anon_bytes; /* from the last verdict */
     uint64_t cold_file_bytes;
     bool measured;
+    bool unfinished;
     struct cpu_budget budget;
 };
 
@@ -38,7 +39,9 @@ struct balance_state {
 struct dirty_state {
     bool measured; /* the disk was seen writing flat out */
     uint64_t disk_bytes_per_s;
-    uint64_t limit_bytes; /* 0 while the administrator's limits stand */
+    uint64_t limit_bytes; /* both 0 while the administrator's stand */
+    uint64_t background_bytes;
+    uint64_t streamed_at_us;
 };
 
 struct handback_state {

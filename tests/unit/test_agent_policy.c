@@ -31,7 +31,8 @@ static int set_up(void **state)
         .swappiness = {60, 60},
         .file_read_us_per_mib = UNKNOWN,
         .swap_read_us_per_mib = UNKNOWN,
-        .own_dirty_percent = 20,
+        .own_dirty = {0, 20},
+        .own_background = {0, 10},
         .reporting = true,
         .reporting_order = {9, 9},
     };
@@ -262,9 +263,36 @@ TEST(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators)
     guest.rates.written_bytes_per_s = 20 * MIB;
     after(SEC);
     assert_int_equal(plan.dirty_limit_bytes, 20 * MIB);
-    guest.own_dirty_bytes = 10 * MIB;
+    guest.own_dirty.bytes = 10 * MIB;
     after(SEC);
     assert_false(known(plan.dirty_limit_bytes));
+}
+
+TEST(a_written_stream_starts_writeback_early_but_is_not_throttled)
+{
+    guest.rates.written_bytes_per_s = guest.rates.stream_bytes_per_s = 100 * MIB;
+    guest.memory.dirty_bytes = 80 * MIB;
+    after(SEC);
+    assert_int_equal(plan.dirty_background_bytes, 75 * MIB);
+    assert_false(known(plan.dirty_limit_bytes));
+    guest.rates = (struct rates){0};
+    after(10 * SEC);
+    assert_false(known(plan.dirty_background_bytes));
+}
+
+TEST(a_mapping_is_finished_although_little_of_it_is_left)
+{
+    const struct order *mappings = &plan.orders[ENGINE_MAPPINGS];
+    guest.engines[ENGINE_MAPPINGS].ready = true;
+    after(0);
+    done(ENGINE_MAPPINGS, 0, MSEC);
+    after(SEC);
+    after(120 * SEC);
+    done(ENGINE_MAPPINGS, 50 * MIB, MSEC);
+    guest.engines[ENGINE_MAPPINGS].outcome.unfinished = true;
+    guest.memory.anon_bytes = 14 * MIB;
+    after(SEC);
+    assert_true(mappings->go && mappings->look == PAGES_ANON);
 }
 
 TEST(a_sweep_evicts_only_on_marks_a_cold_age_old)
@@ -384,6 +412,8 @@ int main(void)
         CASE(swappiness_follows_the_dearer_refault),
         CASE(the_dirty_limit_stays_above_what_is_dirty_on_its_way_down),
         CASE(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators),
+        CASE(a_written_stream_starts_writeback_early_but_is_not_throttled),
+        CASE(a_mapping_is_finished_although_little_of_it_is_left),
         CASE(a_sweep_evicts_only_on_marks_a_cold_age_old),
         CASE(a_sweep_only_counts_without_swap_or_after_the_kernel_has_reclaimed),
         CASE(damon_never_judges_files_under_mglru),
