@@ -56,8 +56,7 @@ def measure(host: Host, variant: Variant, options: Options) -> Outcome:
 
 
 def run(options: Options) -> Result:
-    outcomes = run_variants(options, [EBB], measure)
-    outcomes |= run_variants(options, [ORACLE, STATIC], measure)
+    outcomes = run_variants(options, [EBB, ORACLE, STATIC], measure, jobs=1)
     result = Result(pool_mib=POOL / MiB)
     for variant, outcome in outcomes.items():
         result.rows.append({
