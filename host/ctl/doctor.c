@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/cleanup.h"
+#include "common/loop.h"
 #include "host/ctl/check_host.h"
 #include "host/ctl/daemon.h"
 #include "host/ctl/findings.h"
@@ -11,11 +12,13 @@
 #include "host/ctl/probe.h"
 
 #define EXIT_CANNOT_CHECK 2
+#define SETTLE_US (2 * SEC)
 
 struct visit {
     bool local;          /* the guests run on this host */
     json_object *status; /* ebbd's, or NULL */
     struct error trouble;
+    uint64_t settled_us; /* one wait serves all guests */
 };
 
 static bool is_local(virConnectPtr connection)
@@ -46,6 +49,21 @@ static void examine_host(virConnectPtr connection, const struct visit *visit, js
     }
 }
 
+/*
+ * The agent reopens its port when a client leaves, as an earlier doctor does, and QEMU tells
+ * libvirt of such changes only once a second.
+ */
+static void await_channel(virDomainPtr domain, const struct visit *visit,
+                          struct domain_facts *facts)
+{
+    while (*facts->channel_path && !facts->channel_connected &&
+           monotonic_us() < visit->settled_us) {
+        usleep(100 * MSEC);
+        if (domain_read_facts(domain, 0, facts, NULL) < 0)
+            return;
+    }
+}
+
 static void observe_running(virDomainPtr domain, const struct visit *visit, struct patient *patient)
 {
     char uuid[VIR_UUID_STRING_BUFLEN] = "";
@@ -55,7 +73,10 @@ static void observe_running(virDomainPtr domain, const struct visit *visit, stru
     patient->hung = strcmp(json_get_text(patient->entry, "state", ""), "hung") == 0;
     if (!patient->hung)
         probe_qemu(domain, patient);
-    if (!patient->current.channel_connected || patient->hung || patient->paused)
+    if (patient->hung || patient->paused)
+        return;
+    await_channel(domain, visit, &patient->current);
+    if (!patient->current.channel_connected)
         return;
 
     json_object *report = json_member(patient->entry, "report", json_type_object);
@@ -136,7 +157,8 @@ int run_doctor(const struct invocation *call, struct error *err)
     if (hypervisor_open(call, call->argument_count, &hypervisor, err) < 0)
         return EXIT_CANNOT_CHECK;
 
-    struct visit visit = {.local = is_local(hypervisor.connection)};
+    struct visit visit = {.local = is_local(hypervisor.connection),
+                          .settled_us = monotonic_us() + SETTLE_US};
     if (visit.local)
         (void)daemon_call(call, CONTROL_STATUS, NULL, DAEMON_TIMEOUT_US, &visit.status,
                           &visit.trouble);
