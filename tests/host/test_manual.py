@@ -81,6 +81,14 @@ def test_config_examples_in_the_manual_load(tmp_path):
         output_of(BUILD / daemon, "--print-config", "--config", tmp_path / conf)
 
 
+def test_links_between_pages_lead_somewhere():
+    links = [(page, target) for page in PAGES
+             for target in re.findall(r"\]\((?!\w+:)([^)#\s]+)", page.read_text())]
+    assert links
+    assert [f"{page.name}: {target}" for page, target in links
+            if not (page.parent / target).exists()] == []
+
+
 def test_completion_offers_every_command_of_ebbctl():
     commands = re.findall(r"^  ([a-z]+) ", output_of(BUILD / "ebbctl", "--help"), re.M)
     assert complete("ebbctl", "") == set(commands)

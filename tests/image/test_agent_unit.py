@@ -75,7 +75,7 @@ def test_it_pages_another_users_memory_out_to_zram(guest, engine):
         return figures[f"{engine}_reclaimed_bytes"] > 0 and figures["swap_used_bytes"] > 8 * MiB
 
     try:
-        wait_for(paged_out, 40, interval=2)
+        wait_for(paged_out, PATIENCE_S, interval=2)
     finally:
         guest.run("systemctl stop idle")
     assert refusals(guest, UNIT) == []
