@@ -155,9 +155,9 @@ static const struct setting settings[] = {
      .max = 4096 * GIB},
 
     {SET("dirty", "enabled", BOOL, dirty.enabled, "yes",
-         "Lower the dirty limits, step by step, while the guest is squeezed.")},
-    {SET("dirty", "flush_time", DURATION, dirty.flush_us, "1s",
-         "While squeezed, no more is left dirty than the disk can write in this time."),
+         "Lower the dirty limits, step by step, in a squeeze or while a stream outruns the disk.")},
+    {SET("dirty", "flush_time", DURATION, dirty.flush_us, "250ms",
+         "The lowered limit is no more than the disk can write in this time."),
      .min = 10 * MSEC, .max = HOUR},
 
     {SET("return", "min_order", COUNT, handback.min_order, "2",

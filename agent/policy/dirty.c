@@ -52,6 +52,11 @@ void plan_dirty_limit(struct decision *d)
     bool squeezed = d->config->dirty.enabled && room <= whole_room / 4 * 3;
     bool streaming = d->config->dirty.enabled && dirty->streamed_at_us &&
                      snapshot->now_us - dirty->streamed_at_us < STREAM_LINGERS_US;
+    /* A stream that has outrun the disk will be throttled anyway, and a deep queue only adds
+     * stalls. */
+    uint64_t pending = memory->dirty_bytes + memory->writeback_bytes;
+    uint64_t own_background = limit_bytes(snapshot->own_background, whole_room);
+    bool outruns = streaming && (dirty->limit_bytes || pending > own_background);
     uint64_t target = room / SHARE_OF_ROOM;
     if (dirty->measured)
         target =
@@ -62,16 +67,15 @@ void plan_dirty_limit(struct decision *d)
      * Writers slow down as dirty memory nears the limit, and stop at it. Following it down from
      * just above keeps them at about half the disk's speed, and the other half drains it.
      */
-    uint64_t pending = memory->dirty_bytes + memory->writeback_bytes;
     dirty->limit_bytes = lower(d, dirty->limit_bytes, limit_bytes(snapshot->own_dirty, whole_room),
-                               squeezed ? target : UNKNOWN, pending + pending / 8);
+                               squeezed || outruns ? target : UNKNOWN, pending + pending / 8);
     /*
      * A stream that is going to disk anyway gains nothing from waiting in memory. Writeback starts
      * only a little below what is dirty, as one large burst would hold up the journal behind it.
      */
     uint64_t background = target / BACKGROUND_SHARE;
     dirty->background_bytes =
-        lower(d, dirty->background_bytes, limit_bytes(snapshot->own_background, whole_room),
+        lower(d, dirty->background_bytes, own_background,
               squeezed || streaming ? background : UNKNOWN, pending - pending / 16);
     d->plan->dirty_limit_bytes = dirty->limit_bytes ? dirty->limit_bytes : UNKNOWN;
     d->plan->dirty_background_bytes = dirty->background_bytes ? dirty->background_bytes : UNKNOWN;

@@ -260,7 +260,7 @@ TEST(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators)
 {
     lease_footprint(700 * MIB);
     guest.memory.writeback_bytes = 8 * MIB;
-    guest.rates.written_bytes_per_s = 20 * MIB;
+    guest.rates.written_bytes_per_s = 80 * MIB;
     after(SEC);
     assert_int_equal(plan.dirty_limit_bytes, 20 * MIB);
     guest.own_dirty.bytes = 10 * MIB;
@@ -268,16 +268,22 @@ TEST(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators)
     assert_false(known(plan.dirty_limit_bytes));
 }
 
-TEST(a_written_stream_starts_writeback_early_but_is_not_throttled)
+TEST(a_written_stream_is_throttled_only_once_it_outruns_the_disk)
 {
     guest.rates.written_bytes_per_s = guest.rates.stream_bytes_per_s = 100 * MIB;
     guest.memory.dirty_bytes = 80 * MIB;
     after(SEC);
     assert_int_equal(plan.dirty_background_bytes, 75 * MIB);
     assert_false(known(plan.dirty_limit_bytes));
+    guest.memory.writeback_bytes = 16 * MIB;
+    after(SEC);
+    assert_int_equal(plan.dirty_limit_bytes, 108 * MIB);
+    guest.memory.dirty_bytes = 0;
+    after(SEC);
+    assert_int_equal(plan.dirty_limit_bytes, 25 * MIB);
     guest.rates = (struct rates){0};
     after(10 * SEC);
-    assert_false(known(plan.dirty_background_bytes));
+    assert_false(known(plan.dirty_background_bytes) || known(plan.dirty_limit_bytes));
 }
 
 TEST(a_mapping_is_finished_although_little_of_it_is_left)
@@ -412,7 +418,7 @@ int main(void)
         CASE(swappiness_follows_the_dearer_refault),
         CASE(the_dirty_limit_stays_above_what_is_dirty_on_its_way_down),
         CASE(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators),
-        CASE(a_written_stream_starts_writeback_early_but_is_not_throttled),
+        CASE(a_written_stream_is_throttled_only_once_it_outruns_the_disk),
         CASE(a_mapping_is_finished_although_little_of_it_is_left),
         CASE(a_sweep_evicts_only_on_marks_a_cold_age_old),
         CASE(a_sweep_only_counts_without_swap_or_after_the_kernel_has_reclaimed),
