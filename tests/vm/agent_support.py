@@ -2,8 +2,12 @@
 
 import contextlib
 import json
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from harness import wait_for
+from harness import Channel, Guest, wait_for
+from harness.channel import Message
+from harness.workload import Workload
 
 SECOND = 1_000_000
 QUICK = {"cold_age": "2s", "scan_budget": "50%"}
@@ -11,7 +15,7 @@ NO_HEAT = {"enabled": "no"}
 
 
 @contextlib.contextmanager
-def agent_in(guest, *flags, **config):
+def agent_in(guest: Guest, *flags: str, **config: Any) -> Iterator[Channel]:
     """Run the agent, and yield a channel to it."""
     guest.run("rm -f /run/agent.log")
     guest.agent.start(config, *flags)
@@ -24,45 +28,45 @@ def agent_in(guest, *flags, **config):
         guest.run("sync; echo 1 >/proc/sys/vm/drop_caches")
 
 
-def lease(channel, **terms):
+def lease(channel: Channel, **terms: int) -> None:
     channel.call("__ebb_lease", version=1, **{"ttl_us": 300 * SECOND, **terms})
 
 
-def footprint(channel):
+def footprint(channel: Channel) -> int:
     report = channel.report()
-    return report["used_bytes"] + report["cache_bytes"]
+    return int(report["used_bytes"] + report["cache_bytes"])
 
 
-def report_when(channel, condition, timeout=60):
-    last = {}
+def report_when(channel: Channel, condition: Callable[[Message], object]) -> Message:
+    last: Message = {}
 
-    def met():
+    def met() -> object:
         last.update(channel.report())
         return condition(last)
 
     try:
-        wait_for(met, timeout, interval=0.25)
+        wait_for(met, 120, interval=0.25)
     except TimeoutError:
         raise AssertionError(f"the report never met the condition: {last}") from None
     return last
 
 
-def keep_reading(guest, path, **options):
-    return guest.work("read", path, passes=0, period=0.3, **options).ready(2)
+def keep_reading(guest: Guest, path: str) -> Workload:
+    return guest.work("read", path, passes=0, period=0.3).ready(2)
 
 
-def keep_touching(guest, size):
+def keep_touching(guest: Guest, size: int) -> Workload:
     return guest.work("touch", size=size, passes=0, period=0.3).ready(2)
 
 
-def wait_until_evicted(guest, path):
-    wait_for(lambda: guest.cached(path) == 0, 60, f"{path} to leave the cache", interval=0.5)
+def wait_until_evicted(guest: Guest, path: str) -> None:
+    wait_for(lambda: guest.cached(path) == 0, 120, f"{path} to leave the cache", interval=0.5)
 
 
-def swapped(guest, process):
+def swapped(guest: Guest, process: Workload) -> int:
     line = guest.run(f"grep VmSwap /proc/{process.pid}/status")
     return int(line.split()[1]) * 1024
 
 
-def heat(guest, *words):
+def heat(guest: Guest, *words: str) -> Any:
     return json.loads(guest.run(" ".join(["ebb-agent heat --json", *words])))

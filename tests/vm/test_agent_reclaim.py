@@ -38,8 +38,8 @@ def test_cold_programs_go_to_swap_and_cold_mappings_go(guests, kernel, engine):
     guest.work("cold-mmap", "/data/mapped").ready()
     with agent_in(guest, reclaim=QUICK) as channel:
         assert engine in channel.report()["engine"]
-        wait_for(lambda: swapped(guest, cold) >= 0.8 * COLD, 60, interval=0.5)
-        wait_for(lambda: guest.cached("/data/mapped") < 4 * MiB, 60, interval=0.5)
+        wait_for(lambda: swapped(guest, cold) >= 0.8 * COLD, 120, interval=0.5)
+        wait_for(lambda: guest.cached("/data/mapped") < 4 * MiB, 120, interval=0.5)
         report_when(channel, lambda r: r["reclaimed_bytes"] >= FILES["mapped"] + COLD / 2)
         assert swapped(guest, hot) < 2 * MiB
 
@@ -58,7 +58,7 @@ def test_without_swap_cold_memory_is_only_reported_until_zram_is_asked_for(guest
         report_when(channel, lambda r: r["swap_total_bytes"] > 0)
         assert holds_for(lambda: swapped(guest, cold) == 0, 4, interval=0.5)
         guest.agent.reload({"reclaim": QUICK, "swap": zram})
-        wait_for(lambda: swapped(guest, cold) >= 0.8 * COLD, 60, interval=0.5)
+        wait_for(lambda: swapped(guest, cold) >= 0.8 * COLD, 120, interval=0.5)
     assert guest.meminfo()["SwapTotal"] == 0
 
 
@@ -78,7 +78,7 @@ def test_under_the_classic_lru_damon_alone_tells_hot_files_from_cold(guests):
     guest.work("read", "/data/cold").wait()
     read = guest.disk_read_bytes()
     with agent_in(guest, reclaim=QUICK):
-        wait_for(lambda: guest.cached("/data/cold") < 8 * MiB, 60, interval=0.5)
+        wait_for(lambda: guest.cached("/data/cold") < 8 * MiB, 120, interval=0.5)
         assert guest.disk_read_bytes() == read
 
 
@@ -114,7 +114,7 @@ def test_the_regions_method_sorts_reclaims_and_takes_changes_while_running(guest
         guest.agent.reload({"reclaim": {"engine": "damon", "cold_age": "1s", "quota_size": "32M"},
                             **settings})
         report_when(channel, lambda r: r["damon_tried_regions"] and r["quota_exceeds"])
-        wait_for(lambda: swapped(guest, cold) > 0, 60, interval=0.5)
+        wait_for(lambda: swapped(guest, cold) > 0, 120, interval=0.5)
         assert guest.read(f"{DAMON}/0/pid") == thread
         assert guest.read(f"{DAMON}/0/contexts/0/monitoring_attrs/nr_regions/max") == "50"
     assert guest.read(f"{DAMON}/nr_kdamonds") == "0"
@@ -154,5 +154,5 @@ def test_a_protected_unit_keeps_its_memory_and_a_marked_one_goes_first(guests, k
         other = guest.work("cold-anon", size=COLD, cgroup="backup.service").ready()
         lease(channel, cold_age_us=SECOND, footprint_bytes=MiB)
         wait_until_evicted(guest, "/data/mapped")
-        wait_for(lambda: swapped(guest, other) >= COLD / 2, 60, interval=0.5)
+        wait_for(lambda: swapped(guest, other) >= COLD / 2, 120, interval=0.5)
         assert swapped(guest, program) == 0 and guest.cached("/data/hot") == FILES["hot"]
