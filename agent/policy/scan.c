@@ -66,6 +66,7 @@ static unsigned takeable(const struct decision *d, unsigned kinds)
 static void plan_regions(struct decision *d, unsigned look)
 {
     struct scan_state *scan = &d->state->sweep;
+    *scan = (struct scan_state){.started_us = scan->started_us}; /* sampling spoils any marks */
     const struct order *last = &d->state->running[ENGINE_DAMON];
     struct order order = {.go = true, .look = look, .take = takeable(d, look)};
     order.cold_age_us = d->terms.cold_age_us;
