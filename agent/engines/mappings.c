@@ -20,6 +20,7 @@ struct mappings_job {
     struct marked_processes before;
     struct marked_processes after;
     uint64_t unmapped_anon_bytes;
+    bool lru_follows;
     int process; /* the one in hand: its directory in /proc */
     int pidfd;
     unsigned judged; /* the kinds of its pages that were marked in the last pass */
@@ -39,12 +40,12 @@ static int open_engine(struct engine_context *context, struct error *why)
 
 static struct job *prepare(struct engine_context *context, const struct order *order)
 {
-    (void)order;
     struct mappings_job *job = calloc(1, sizeof(*job));
     if (!job)
         return NULL;
     job->ranks = context->ranks;
     job->before = context->marked;
+    job->lru_follows = (order->take & PAGES_ANON) && context->snapshot->engines[ENGINE_LRU].ready;
     return &job->job;
 }
 
@@ -154,7 +155,14 @@ static void run(struct job *base)
         base->outcome.reclaimed_bytes += sub_u64(
             job->unmapped_anon_bytes, sub_u64(after.swap_cache_bytes, before.swap_cache_bytes));
     /* An unfinished pass keeps the old marks, and with them its verdict, for the next order. */
-    for (size_t i = 0; !base->outcome.unfinished && i < job->after.count; i++)
+    if (base->outcome.unfinished)
+        return;
+    /* The LRU comes next for the rest, and needs the accessed bits to spare what is in use. */
+    if (job->lru_follows && (job->unmapped_anon_bytes || base->outcome.cold_anon_bytes)) {
+        job->after.count = 0;
+        return;
+    }
+    for (size_t i = 0; i < job->after.count; i++)
         mark(dirfd(proc), &job->after.items[i]);
 }
 

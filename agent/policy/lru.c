@@ -128,7 +128,7 @@ static void plan_anon(struct decision *d)
 {
     const struct memory *memory = &d->snapshot->memory;
     uint64_t owed = d->state->anon_owed_bytes;
-    if (owed < MIB || !may_swap(d->config, d->snapshot)) {
+    if (owed < 2 * MIB || !may_swap(d->config, d->snapshot)) {
         d->state->anon_owed_bytes = 0;
         return;
     }
@@ -136,8 +136,10 @@ static void plan_anon(struct decision *d)
     /* Pages on their way to swap cannot be freed, and the kernel would take others instead. */
     if (memory->writeback_bytes > owed / 2 || !engine_free(d, ENGINE_LRU))
         return;
-    if (place_order(d, ENGINE_LRU,
-                    (struct order){.take = PAGES_ANON, .bytes = min_u64(owed, ANON_STEP_BYTES)}))
+    /* The kernel can take twice what it is asked for, and the excess would be memory in use. */
+    if (place_order(
+            d, ENGINE_LRU,
+            (struct order){.take = PAGES_ANON, .bytes = min_u64(owed / 2, ANON_STEP_BYTES)}))
         explain(d, ACTIVITY_RECLAIM, "%s of program memory was unused for %s", format_size(owed).s,
                 format_duration(d->terms.cold_age_us).s);
 }
