@@ -128,18 +128,20 @@ static void plan_anon(struct decision *d)
 {
     const struct memory *memory = &d->snapshot->memory;
     uint64_t owed = d->state->anon_owed_bytes;
-    if (owed < 2 * MIB || !may_swap(d->config, d->snapshot)) {
+    if (owed < 6 * MIB || !may_swap(d->config, d->snapshot)) {
         d->state->anon_owed_bytes = 0;
         return;
     }
     look_again_within(d, BUSY_TICK_US);
-    /* Pages on their way to swap cannot be freed, and the kernel would take others instead. */
-    if (memory->writeback_bytes > owed / 2 || !engine_free(d, ENGINE_LRU))
+    /*
+     * The kernel can take twice what it is asked for, and cannot free pages that are still on their
+     * way to swap. Whatever it lacks it takes from memory in use, so ask for well under what is
+     * due.
+     */
+    uint64_t step = min_u64(sub_u64(owed, memory->writeback_bytes) / 4, ANON_STEP_BYTES);
+    if (step < MIB || !engine_free(d, ENGINE_LRU))
         return;
-    /* The kernel can take twice what it is asked for, and the excess would be memory in use. */
-    if (place_order(
-            d, ENGINE_LRU,
-            (struct order){.take = PAGES_ANON, .bytes = min_u64(owed / 2, ANON_STEP_BYTES)}))
+    if (place_order(d, ENGINE_LRU, (struct order){.take = PAGES_ANON, .bytes = step}))
         explain(d, ACTIVITY_RECLAIM, "%s of program memory was unused for %s", format_size(owed).s,
                 format_duration(d->terms.cold_age_us).s);
 }
