@@ -63,6 +63,23 @@ static void observe_disks(struct agent *agent)
     snapshot->swap_read_us_per_mib = disks->swap_us_per_mib ? disks->swap_us_per_mib : UNKNOWN;
 }
 
+/* These files are long, and say the same while nothing is allocated or freed. */
+static void observe_free_lists(const struct agent *agent, struct memory *memory)
+{
+    const struct snapshot *snapshot = &agent->snapshot;
+    const struct memory *last = &snapshot->memory;
+    memory->percpu_free_bytes = last->percpu_free_bytes;
+    memory->stranded_bytes = last->stranded_bytes;
+    if (agent->surveyed_at_us != snapshot->now_us && memory->free_bytes == last->free_bytes &&
+        memory->cache_bytes == last->cache_bytes && memory->balloon_bytes == last->balloon_bytes &&
+        memory->anon_bytes == last->anon_bytes &&
+        !known(agent->tunables.ours[TUNABLE_REPORTING_ORDER]))
+        return;
+    memory->percpu_free_bytes = memory_percpu_free_bytes();
+    memory->stranded_bytes =
+        snapshot->reporting ? memory_stranded_bytes(snapshot->reporting_order.own) : UNKNOWN;
+}
+
 int observe(struct agent *agent)
 {
     struct snapshot *snapshot = &agent->snapshot;
@@ -75,12 +92,10 @@ int observe(struct agent *agent)
     if (r < 0)
         return r;
     observe_tunables(&agent->tunables, snapshot);
-    memory.percpu_free_bytes = memory_percpu_free_bytes();
+    observe_free_lists(agent, &memory);
     if (snapshot->mglru) /* it activates few of the refaults that more memory would prevent */
         memory.activated_file_bytes = memory.refault_file_bytes;
     memory.stall_us = psi_stall_us();
-    if (snapshot->reporting)
-        memory.stranded_bytes = memory_stranded_bytes(snapshot->reporting_order.own);
     if (memory.usable_bytes + memory.balloon_bytes > agent->largest_bytes) { /* hot-plugged */
         agent->largest_bytes = memory.usable_bytes + memory.balloon_bytes;
         snapshot->memory_end = memory_end();

@@ -5,6 +5,7 @@
 #include "common/units.h"
 
 #define GAP_WEIGHT (1.0F / 16)
+#define FORGETS_AFTER 256 /* gaps, by which less than a float's precision is left */
 
 /* Each input is scored from 0 to 1 on a logarithmic scale between these ends. */
 #define HOTTEST_COUNT 65536.0F
@@ -12,11 +13,24 @@
 #define COLDEST_AGE_US 3600e6F
 #define HOTTEST_GAP_US 1e3F
 
+/* What remains of the average after count more gaps. It runs for every touch; powf costs more. */
+static float weight_left(uint32_t count)
+{
+    float left = count < FORGETS_AFTER ? 1 : 0;
+    float factor = 1 - GAP_WEIGHT;
+    for (count %= FORGETS_AFTER; count; count >>= 1) {
+        if (count & 1)
+            left *= factor;
+        factor *= factor;
+    }
+    return left;
+}
+
 static void add_gaps(struct usage *usage, float gap_us, uint32_t count)
 {
     gap_us = fmaxf(gap_us, 1);
     if (usage->gap_us > 0)
-        gap_us += (usage->gap_us - gap_us) * powf(1 - GAP_WEIGHT, (float)count);
+        gap_us += (usage->gap_us - gap_us) * weight_left(count);
     usage->gap_us = gap_us;
 }
 

@@ -190,7 +190,7 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
 
 uint64_t tracker_patience_us(const struct tracker *tracker)
 {
-    return tracker->fullness_ppm > PPM / 16 ? 200 * MSEC : SEC;
+    return tracker->fullness_ppm > PPM / 4 ? 200 * MSEC : SEC;
 }
 
 void tracker_set_untracked(struct tracker *tracker, const struct file_id *ids, size_t count)
