@@ -21,3 +21,26 @@
 #define RUN_TESTS(tests, argc, argv)                       \
     (cmocka_set_test_filter((argc) > 1 ? (argv)[1] : "*"), \
      cmocka_run_group_tests(tests, NULL, NULL))
+
+/* The first guest is full of cold cache, and the second is about to need that memory. */
+static inline struct world *idle_beside_busy(void)
+{
+    struct world *world = world_new(1200);
+    struct model *idle = world_add(world, 768, LOAD_IDLE, 0);
+    world_add(world, 768, LOAD_HOT, 480);
+    idle->cold = 500;
+    idle->cold_since = -30;
+    return world;
+}
+
+/* Both guests need more than there is, and both are held. */
+static inline struct world *both_held(void)
+{
+    struct world *world = world_new(1100);
+    world_add(world, 768, LOAD_HOT, 600);
+    world_add(world, 768, LOAD_HOT, 600);
+    world_run(world, 30);
+    assert_step(&world->guests[0], "held");
+    assert_step(&world->guests[1], "held");
+    return world;
+}

@@ -1,0 +1,89 @@
+/* Floors, ceilings and the size that an operator sets. */
+#include "tests/sim/sim.h"
+
+TEST(floors_are_kept_when_they_do_not_fit)
+{
+    struct world *world = both_held();
+    world->guests[0].policy.seen.terms.floor_bytes = 600 * MIB;
+    world->guests[1].policy.seen.terms.floor_bytes = 500 * MIB;
+    world_run(world, 10);
+    assert_int_equal(world->pool.pressure, PRESSURE_OVERCOMMITTED);
+    assert_between(world->guests[0].size, 600, 606);
+    assert_between(world->guests[1].size, 500, 506);
+}
+
+TEST(unused_floor_is_lent_and_taken_back)
+{
+    struct world *world = world_new(1200);
+    struct model *owner = world_add(world, 768, LOAD_IDLE, 450);
+    const struct model *borrower = world_add(world, 768, LOAD_HOT, 600);
+    owner->policy.seen.terms.floor_bytes = 620 * MIB;
+    world_run(world, 20);
+    assert_between(borrower->cached, 599, 600);
+    owner->load = LOAD_HOT;
+    world_run(world, 20);
+    assert_between(owner->disk_reads, 449, 451);
+    assert_between(world_used(world), 0, 1212);
+}
+
+TEST(ceiling_is_kept_in_a_roomy_pool_and_lifted_at_once)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 768, LOAD_HOT, 600);
+    world_run(world, 10);
+    guest->policy.seen.terms.ceiling_bytes = 400 * MIB;
+    world_run(world, 10);
+    unsigned calls = guest->balloon_calls;
+    world_run(world, 60);
+    assert_between(guest->size, 400, 400);
+    assert_int_equal(guest->balloon_calls, calls);
+    guest->policy.seen.terms.ceiling_bytes = UNKNOWN;
+    world_run(world, 0.1);
+    assert_between(guest->target, 768, 768);
+}
+
+TEST(ceiling_never_runs_a_guest_out_of_memory)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 768, LOAD_IDLE, 0);
+    guest->programs = 500;
+    guest->policy.seen.terms.ceiling_bytes = 300 * MIB;
+    world_run(world, 30);
+    assert_between(guest->size, 550, 600);
+}
+
+TEST(operators_size_is_the_ceiling)
+{
+    struct world *world = both_held();
+    struct model *guest = &world->guests[0];
+    guest->target = guest->size = 300;
+    guest->policy.seen.operator_bytes = 300 * MIB;
+    guest->balloon_calls = 0;
+    world->config.pool_bytes = 4 * GIB;
+    world_run(world, 30);
+    assert_int_equal(guest->balloon_calls, 0);
+}
+
+TEST(ceiling_is_kept_while_libvirt_is_away)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 768, LOAD_IDLE, 0);
+    guest->policy.seen.terms.ceiling_bytes = 400 * MIB;
+    world_run(world, 10);
+    guest->policy.seen.detached = true;
+    world_run(world, 10);
+    assert_between(guest->target, 400, 400);
+}
+
+int main(int argc, char **argv)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(floors_are_kept_when_they_do_not_fit),
+        cmocka_unit_test(unused_floor_is_lent_and_taken_back),
+        cmocka_unit_test(ceiling_is_kept_in_a_roomy_pool_and_lifted_at_once),
+        cmocka_unit_test(ceiling_never_runs_a_guest_out_of_memory),
+        cmocka_unit_test(operators_size_is_the_ceiling),
+        cmocka_unit_test(ceiling_is_kept_while_libvirt_is_away),
+    };
+    return RUN_TESTS(tests, argc, argv);
+}

@@ -1,0 +1,93 @@
+/* How the agent sets swappiness, the dirty limits and the reporting order. */
+#include "tests/unit/agent_policy.h"
+
+TEST(swappiness_follows_the_dearer_refault)
+{
+    have_swap();
+    guest.rates.file_gain_bytes_per_s = guest.rates.anon_gain_bytes_per_s = 10 * MIB;
+    guest.file_read_us_per_mib = 9 * MSEC;
+    guest.swap_read_us_per_mib = MSEC;
+    for (int i = 0; i < 30; i++) {
+        after(SEC);
+        assert_true(known_or(plan.swappiness, 60) <= guest.swappiness.now + 10);
+        guest.swappiness.now = known_or(plan.swappiness, 60);
+    }
+    assert_int_equal(plan.swappiness, config.swap.max_swappiness);
+    guest.swap_read_us_per_mib = 81 * MSEC;
+    for (int i = 0; i < 600; i++)
+        after(SEC);
+    assert_in_range(plan.swappiness, 19, 21);
+    guest.swappiness.own = 0;
+    after(SEC);
+    assert_false(known(plan.swappiness));
+}
+
+TEST(the_dirty_limit_stays_above_what_is_dirty_on_its_way_down)
+{
+    lease_footprint(400 * MIB);
+    for (uint64_t dirty = 150 * MIB; dirty >= 10 * MIB; dirty -= 10 * MIB) {
+        guest.memory.dirty_bytes = dirty;
+        after(100 * MSEC);
+        assert_in_range(plan.dirty_limit_bytes, dirty + 1, max_u64(dirty * 5 / 4, 40 * MIB));
+    }
+    guest.leased = false;
+    after(SEC);
+    assert_false(known(plan.dirty_limit_bytes));
+}
+
+TEST(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators)
+{
+    lease_footprint(700 * MIB);
+    guest.memory.writeback_bytes = 8 * MIB;
+    guest.rates.written_bytes_per_s = 80 * MIB;
+    after(SEC);
+    assert_int_equal(plan.dirty_limit_bytes, 20 * MIB);
+    guest.own_dirty.bytes = 10 * MIB;
+    after(SEC);
+    assert_false(known(plan.dirty_limit_bytes));
+}
+
+TEST(a_written_stream_is_throttled_only_once_it_outruns_the_disk)
+{
+    guest.rates.written_bytes_per_s = guest.rates.stream_bytes_per_s = 100 * MIB;
+    guest.memory.dirty_bytes = 80 * MIB;
+    after(SEC);
+    assert_int_equal(plan.dirty_background_bytes, 75 * MIB);
+    assert_false(known(plan.dirty_limit_bytes));
+    guest.memory.writeback_bytes = 16 * MIB;
+    after(SEC);
+    assert_int_equal(plan.dirty_limit_bytes, 108 * MIB);
+    guest.memory.dirty_bytes = 0;
+    after(SEC);
+    assert_int_equal(plan.dirty_limit_bytes, 25 * MIB);
+    guest.rates = (struct rates){0};
+    after(10 * SEC);
+    assert_false(known(plan.dirty_background_bytes) || known(plan.dirty_limit_bytes));
+}
+
+TEST(compaction_keeps_to_its_budget_and_the_order_goes_back)
+{
+    guest.memory.stranded_bytes = 50 * MIB;
+    after(SEC);
+    assert_true(plan.compact);
+    assert_int_equal(plan.reporting_order, 2);
+    guest.compaction_cpu_us = 2 * SEC;
+    after(SEC);
+    guest.memory.stranded_bytes = 100 * MIB;
+    after(90 * SEC);
+    assert_false(plan.compact || known(plan.reporting_order));
+    after(10 * SEC);
+    assert_true(plan.compact);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        CASE(swappiness_follows_the_dearer_refault),
+        CASE(the_dirty_limit_stays_above_what_is_dirty_on_its_way_down),
+        CASE(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators),
+        CASE(a_written_stream_is_throttled_only_once_it_outruns_the_disk),
+        CASE(compaction_keeps_to_its_budget_and_the_order_goes_back),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
