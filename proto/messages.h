@@ -32,7 +32,7 @@
     X(used_bytes, GAUGE, "Memory that is neither free, nor file cache, nor in the balloon.")       \
     X(cache_bytes, GAUGE, "File cache, without tmpfs and shared memory.")                          \
     X(anon_bytes, GAUGE, "Anonymous memory, tmpfs and shared memory.")                             \
-    X(pinned_bytes, GAUGE, "Used memory that cannot be evicted: below this the guest runs out.")   \
+    X(pinned_bytes, GAUGE, "Memory that cannot be evicted: below this the guest runs out.")        \
     X(dirty_bytes, GAUGE, "File cache that waits to be written.")                                  \
     X(writeback_bytes, GAUGE, "Memory that is being written.")                                     \
     X(swap_total_bytes, GAUGE, "Swap space.")                                                      \

@@ -70,6 +70,8 @@ int memory_parse(const char *meminfo, const char *vmstat, uint64_t page_bytes,
                  bool balloon_in_total, struct memory *m)
 {
     uint64_t shared = 0;
+    uint64_t active_file = 0;
+    uint64_t inactive_file = 0;
     *m = (struct memory){.free_bytes = UNKNOWN, .stranded_bytes = UNKNOWN, .stall_us = UNKNOWN};
     const struct field fields[] = {
         FIELD("MemTotal", &m->usable_bytes, KIB),
@@ -78,6 +80,8 @@ int memory_parse(const char *meminfo, const char *vmstat, uint64_t page_bytes,
         FIELD("Buffers", &m->buffer_bytes, KIB),
         FIELD("Cached", &m->cache_bytes, KIB),
         FIELD("SwapCached", &m->swap_cache_bytes, KIB),
+        FIELD("Active(file)", &active_file, KIB),
+        FIELD("Inactive(file)", &inactive_file, KIB),
         FIELD("Unevictable", &m->locked_bytes, KIB),
         FIELD("SwapTotal", &m->swap_total_bytes, KIB),
         FIELD("SwapFree", &m->swap_free_bytes, KIB),
@@ -94,6 +98,10 @@ int memory_parse(const char *meminfo, const char *vmstat, uint64_t page_bytes,
         return -EBADMSG;
     m->cache_bytes = sub_u64(m->cache_bytes + m->buffer_bytes, shared);
     m->anon_bytes += shared;
+    /* Unevictable has both kinds. Its cache is the cache that is on neither of the file lists. */
+    m->locked_cache_bytes =
+        min_u64(sub_u64(m->cache_bytes, active_file + inactive_file), m->locked_bytes);
+    m->locked_bytes -= m->locked_cache_bytes;
     if (balloon_in_total)
         m->usable_bytes = sub_u64(m->usable_bytes, m->balloon_bytes);
     return 0;

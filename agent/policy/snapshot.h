@@ -16,7 +16,8 @@ struct memory {
     uint64_t buffer_bytes;
     uint64_t mapped_bytes;
     uint64_t anon_bytes;
-    uint64_t locked_bytes;
+    uint64_t locked_bytes;       /* of anon_bytes */
+    uint64_t locked_cache_bytes; /* of cache_bytes: mlock on a file, or ramfs */
     uint64_t slab_cache_bytes;
     uint64_t dirty_bytes;
     uint64_t writeback_bytes;
@@ -122,7 +123,8 @@ static inline uint64_t swappable_bytes(const struct memory *memory)
 
 static inline uint64_t pinned_bytes(const struct memory *memory)
 {
-    return sub_u64(used_bytes(memory), memory->slab_cache_bytes + swappable_bytes(memory));
+    return sub_u64(used_bytes(memory), memory->slab_cache_bytes + swappable_bytes(memory)) +
+           memory->locked_cache_bytes;
 }
 
 static inline uint64_t gain_bytes_per_s(const struct rates *rates)

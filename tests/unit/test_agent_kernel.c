@@ -75,6 +75,19 @@ TEST(memory_is_in_bytes_and_the_balloon_counts_once)
     assert_int_equal(memory_parse("MemTotal: x\n", vmstat, 4 * KIB, false, &memory), -EBADMSG);
 }
 
+TEST(locked_files_cannot_be_evicted_and_swap_does_not_change_that)
+{
+    const char *meminfo = "MemTotal: 1000 kB\nMemFree: 100 kB\nCached: 600 kB\n"
+                          "Active(file): 150 kB\nInactive(file): 50 kB\nUnevictable: 430 kB\n"
+                          "AnonPages: 200 kB\n";
+    struct memory memory;
+    assert_int_equal(memory_parse(meminfo, "", 4 * KIB, false, &memory), 0);
+    assert_int_equal(pinned_bytes(&memory), (300 + 400) * KIB);
+    memory.swap_free_bytes = GIB;
+    assert_int_equal(swappable_bytes(&memory), 170 * KIB);
+    assert_int_equal(pinned_bytes(&memory), (130 + 400) * KIB);
+}
+
 TEST(stranded_memory_is_the_blocks_below_the_order)
 {
     const char *text = "Node 0, zone      DMA      1      1      1      9\n"
@@ -236,6 +249,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(memory_is_in_bytes_and_the_balloon_counts_once),
+        CASE(locked_files_cannot_be_evicted_and_swap_does_not_change_that),
         CASE(stranded_memory_is_the_blocks_below_the_order),
         CASE(per_cpu_free_pages_are_added_up),
         CASE(ram_ends_with_its_last_range_not_its_largest),
