@@ -1,6 +1,7 @@
 #include "agent/kernel/virtio.h"
 
 #include <errno.h>
+#include <fnmatch.h>
 #include <limits.h>
 #include <linux/virtio_balloon.h>
 #include <linux/virtio_ids.h>
@@ -44,6 +45,25 @@ static bool has_feature(const char *features, size_t bit)
     return strlen(features) > bit && features[bit] == '1';
 }
 
+/*
+ * With page_poison on, the kernel fills free pages with a pattern. Reporting is negotiated all the
+ * same, and QEMU then drops every report. init_on_free sets the same feature, and does no harm.
+ */
+static bool poisons_free_pages(const char *root, const char *features)
+{
+    char path[PATH_MAX];
+    char cmdline[4096];
+    char *rest = NULL;
+    bool poisons = false;
+    (void)snprintf(path, sizeof(path), "%s/proc/cmdline", root);
+    (void)file_read(AT_FDCWD, path, cmdline, sizeof(cmdline));
+    for (char *word = strtok_r(cmdline, " ", &rest); word; word = strtok_r(NULL, " ", &rest))
+        if (fnmatch("page[-_]poison=*", word, 0) == 0)
+            poisons = fnmatch("*=[1yt]*", word, FNM_CASEFOLD) == 0 ||
+                      fnmatch("*=on", word, FNM_CASEFOLD) == 0;
+    return poisons && has_feature(features, VIRTIO_BALLOON_F_PAGE_POISON);
+}
+
 struct balloon virtio_find_balloon(const char *root)
 {
     AUTO_DIR DIR *dir = open_below(root, "/sys/bus/virtio/devices");
@@ -57,7 +77,8 @@ struct balloon virtio_find_balloon(const char *root)
         if (bound && read_attribute(dir, entry, "features", text, sizeof(text)) == 0)
             return (struct balloon){
                 .present = true,
-                .reporting = has_feature(text, VIRTIO_BALLOON_F_REPORTING),
+                .reporting = has_feature(text, VIRTIO_BALLOON_F_REPORTING) &&
+                             !poisons_free_pages(root, text),
                 .deflate_on_oom = has_feature(text, VIRTIO_BALLOON_F_DEFLATE_ON_OOM),
             };
     }

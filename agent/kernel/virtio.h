@@ -5,8 +5,8 @@
 #include <stddef.h>
 
 struct balloon {
-    bool present; /* with its driver bound */
-    bool reporting;
+    bool present;   /* with its driver bound */
+    bool reporting; /* and QEMU acts on it */
     bool deflate_on_oom;
 };
 

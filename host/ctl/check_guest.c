@@ -161,7 +161,7 @@ static void check_inside(const struct patient *patient, json_object *findings)
              report->free_page_reporting == TRISTATE_NO)
         finding_add(findings, SEVERITY_PROBLEM, "guest-reporting",
                     "in the guest, run Linux 5.7 or later, and boot it without page_poison=1",
-                    "its kernel has not taken up free page reporting");
+                    "its kernel has no free page reporting, or poisons its free pages");
 
     if (patient->has_report)
         check_report(report, findings);

@@ -56,7 +56,10 @@ static json_object *guest_warnings(const struct guest *guest)
     if (policy->plan.state == STATE_PINNED)
         warn(warnings, "%s: the host keeps all of its memory, so it is charged in full",
              facts_pinned_by(&guest->facts));
-    if (state_warnings[policy->plan.state])
+    if (policy->plan.state == STATE_NO_REPORTING && guest->facts.free_page_reporting)
+        warn(warnings, "free page reporting does not work in its kernel, so memory comes back only "
+                       "by balloon pulses; run `ebbctl doctor` on it");
+    else if (state_warnings[policy->plan.state])
         warn(warnings, "%s", state_warnings[policy->plan.state]);
     warn_of_channel(warnings, guest);
     if (guest->report.dry_run == TRISTATE_YES)

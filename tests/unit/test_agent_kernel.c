@@ -177,6 +177,26 @@ TEST(the_port_and_the_balloon_are_found_in_sysfs)
     assert_true(balloon.present && balloon.reporting && !balloon.deflate_on_oom);
 }
 
+TEST(reports_of_poisoned_pages_count_as_no_reporting)
+{
+    static const struct {
+        const char *cmdline;
+        bool reporting;
+    } boots[] = {
+        {"quiet init_on_free=1\n", true},
+        {"quiet page_poison=1\n", false},
+        {"page-poison=On quiet\n", false},
+        {"page_poison=y page_poison=off\n", true},
+    };
+    put("sys/bus/virtio/devices/virtio2/device", "0x0005\n");
+    put("sys/bus/virtio/devices/virtio2/driver/bind", "");
+    put("sys/bus/virtio/devices/virtio2/features", "01001100\n");
+    for (size_t i = 0; i < COUNT_OF(boots); i++) {
+        put("proc/cmdline", boots[i].cmdline);
+        assert_int_equal(virtio_find_balloon(root).reporting, boots[i].reporting);
+    }
+}
+
 TEST(cgroups_match_by_unit_name_path_or_pattern)
 {
     static struct cgroup_ranks ranks;
@@ -258,6 +278,7 @@ int main(void)
         CASE(smaps_tells_files_from_anonymous_memory),
         CASE(swap_reads_are_told_from_file_reads),
         CASE(the_port_and_the_balloon_are_found_in_sysfs),
+        CASE(reports_of_poisoned_pages_count_as_no_reporting),
         CASE(cgroups_match_by_unit_name_path_or_pattern),
         CASE(the_next_run_undoes_a_crashed_ones_changes),
         CASE(a_journal_of_version_1_opens_and_writes_only_known_settings),
