@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <limits.h>
 #include <linux/magic.h>
+#include <mntent.h>
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
@@ -27,6 +28,19 @@ static int open_if_v2(const char *path)
     return open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
 }
 
+int cgroup_find_mount(FILE *mounts, char *path, size_t size)
+{
+    char line[2 * PATH_MAX];
+    struct mntent mount;
+    while (mounts && getmntent_r(mounts, &mount, line, sizeof(line))) {
+        if (strcmp(mount.mnt_type, "cgroup2") == 0) {
+            text_copy(path, size, mount.mnt_dir);
+            return 0;
+        }
+    }
+    return -ENOENT;
+}
+
 int cgroup_open_root(void)
 {
     int root = open_if_v2("/sys/fs/cgroup");
@@ -34,6 +48,15 @@ int cgroup_open_root(void)
         root = open_if_v2("/sys/fs/cgroup/unified");
     if (root >= 0)
         return root;
+
+    /* A new mount would reset the options of one that is there, such as memory_recursiveprot. */
+    AUTO_FILE FILE *mounts = fopen("/proc/self/mounts", "re");
+    char path[PATH_MAX];
+    if (cgroup_find_mount(mounts, path, sizeof(path)) == 0) {
+        root = open_if_v2(path);
+        return root < 0 ? -ENOENT : root;
+    }
+
     /* A mount that is attached nowhere, and goes when the fd does. */
     AUTO_FD int context = fsopen("cgroup2", FSOPEN_CLOEXEC);
     if (context >= 0 && fsconfig(context, FSCONFIG_CMD_CREATE, NULL, NULL, 0) == 0)

@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
 
 #include "agent/heat/records.h"
 #include "common/error.h"
@@ -18,6 +19,9 @@ struct cgroup_ranks {
     char paths[MAX_RANKED_CGROUPS][CGROUP_PATH_BYTES]; /* from the root, such as "/a.slice/b" */
     bool overflow; /* more matched than fit, so something meant to be protected may not be */
 };
+
+/* Where the v2 hierarchy is first mounted, by the text of /proc/self/mounts. Takes NULL. */
+int cgroup_find_mount(FILE *mounts, char *path, size_t size);
 
 /* An fd for the root of the v2 hierarchy, mounted or not, or a negative errno. */
 int cgroup_open_root(void);

@@ -209,6 +209,34 @@ TEST(cgroups_match_by_unit_name_path_or_pattern)
     assert_int_equal(cgroup_rank_of(&ranks, "/system.slice/backup.service2"), RANK_NORMAL);
 }
 
+TEST(a_cgroup_mount_is_found_wherever_it_is)
+{
+    char text[] = "cgroup /sys/fs/cgroup/cpu cgroup rw,cpu 0 0\n"
+                  "none /mnt/my\\040cgroups cgroup2 rw,memory_recursiveprot 0 0\n";
+    char path[64];
+    AUTO_FILE FILE *mounts = fmemopen(text, strlen(text), "r");
+    assert_int_equal(cgroup_find_mount(mounts, path, sizeof(path)), 0);
+    assert_string_equal(path, "/mnt/my cgroups");
+    assert_int_equal(cgroup_find_mount(mounts, path, sizeof(path)), -ENOENT);
+}
+
+TEST(reclaim_spares_protected_cgroups_and_sets_no_limit)
+{
+    static struct cgroup_ranks ranks;
+    put("memory.reclaim", "");
+    put("db/memory.reclaim", "");
+    put("db/memory.current", "8192");
+    put("web/memory.reclaim", "");
+    put("web/memory.current", "8192");
+    put("web/memory.high", "max");
+    put("web/memory.max", "max");
+    cgroup_find_ranks(root_fd, "db", "", &ranks);
+    assert_int_equal(cgroup_reclaim(root_fd, &ranks, 4096, UNKNOWN), 0);
+    assert_int_equal(get("web/memory.reclaim"), 4096);
+    assert_false(known(get("memory.reclaim")) || known(get("db/memory.reclaim")));
+    assert_false(known(get("web/memory.high")) || known(get("web/memory.max")));
+}
+
 static void open_tunables(struct tunables *tunables)
 {
     put("proc/sys/vm/swappiness", "60\n");
@@ -280,6 +308,8 @@ int main(void)
         CASE(the_port_and_the_balloon_are_found_in_sysfs),
         CASE(reports_of_poisoned_pages_count_as_no_reporting),
         CASE(cgroups_match_by_unit_name_path_or_pattern),
+        CASE(a_cgroup_mount_is_found_wherever_it_is),
+        CASE(reclaim_spares_protected_cgroups_and_sets_no_limit),
         CASE(the_next_run_undoes_a_crashed_ones_changes),
         CASE(a_journal_of_version_1_opens_and_writes_only_known_settings),
         CASE(an_administrators_change_outlasts_the_agent),
