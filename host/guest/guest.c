@@ -176,11 +176,10 @@ static void follow_guest_stats(struct guest *guest, uint64_t now_us)
 void guest_take_stats(struct guest *guest, const struct call *call)
 {
     uint64_t now_us = monotonic_us();
-    uint64_t maximum = guest->facts.maximum_bytes;
     bool first = !known(guest->stats_us);
 
     guest->stats = call->stats;
-    guest->stats.size_bytes = min_u64(known_or(call->stats.size_bytes, maximum), maximum);
+    guest->stats.size_bytes = facts_size(&guest->facts, call->stats.size_bytes);
     guest->stats_us = now_us;
     if (known(call->stats.size_bytes) || !guest->facts.has_balloon)
         follow_size(guest, guest->stats.size_bytes, now_us);

@@ -71,7 +71,7 @@ static void measure(struct guest *guest, const struct cadence *cadence, uint64_t
 
 static bool relies_on_stats(const struct guest *guest)
 {
-    return guest->facts.terms.mode == MODE_MANAGED && guest->facts.has_balloon &&
+    return guest->policy.seen.terms.mode == MODE_MANAGED && guest->facts.has_balloon &&
            (!guest->policy.seen.has_agent || guest->policy.plan.state == STATE_SILENT);
 }
 
@@ -113,6 +113,9 @@ static void copy_facts(struct guest *guest)
 
     seen->maximum_bytes = facts->maximum_bytes;
     seen->terms = facts->terms;
+    /* A balloon would take pages out of the blocks that virtio-mem plugs and unplugs. */
+    if (facts->virtio_mem && seen->terms.mode != MODE_OFF)
+        seen->terms.mode = MODE_NEVER_INFLATE;
     seen->bad_terms = facts->terms_error.text[0] != '\0';
     seen->pinned = facts_pinned_by(facts) != NULL;
     seen->has_channel = facts->has_channel;

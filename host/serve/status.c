@@ -61,6 +61,9 @@ static json_object *guest_warnings(const struct guest *guest)
                        "by balloon pulses; run `ebbctl doctor` on it");
     else if (state_warnings[policy->plan.state])
         warn(warnings, "%s", state_warnings[policy->plan.state]);
+    if (guest->facts.virtio_mem && guest->facts.terms.mode != policy->seen.terms.mode)
+        warn(warnings, "it has a virtio-mem device, so ebb never inflates its balloon; to accept "
+                       "that, set mode=never-inflate");
     warn_of_channel(warnings, guest);
     if (guest->report.dry_run == TRISTATE_YES)
         warn(warnings, "its agent runs with --dry-run and reclaims nothing; start it without");

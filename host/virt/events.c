@@ -89,6 +89,13 @@ static void on_device(virConnectPtr connection, virDomainPtr domain, const char 
     post(data, EVENT_CHANGED, connection, domain);
 }
 
+static void on_virtio_mem(virConnectPtr connection, virDomainPtr domain, const char *alias,
+                          unsigned long long size, void *data)
+{
+    (void)size;
+    on_device(connection, domain, alias, data);
+}
+
 static void on_migration(virConnectPtr connection, virDomainPtr domain, int pass, void *data)
 {
     (void)pass;
@@ -119,6 +126,7 @@ static const struct {
     {VIR_DOMAIN_EVENT_ID_METADATA_CHANGE, CALLBACK(on_metadata)},
     {VIR_DOMAIN_EVENT_ID_DEVICE_ADDED, CALLBACK(on_device)},
     {VIR_DOMAIN_EVENT_ID_DEVICE_REMOVED, CALLBACK(on_device)},
+    {VIR_DOMAIN_EVENT_ID_MEMORY_DEVICE_SIZE_CHANGE, CALLBACK(on_virtio_mem)},
     {VIR_DOMAIN_EVENT_ID_MIGRATION_ITERATION, CALLBACK(on_migration)},
     {VIR_DOMAIN_EVENT_ID_PMWAKEUP, CALLBACK(on_wakeup)},
 };

@@ -34,7 +34,7 @@ struct events *events_start(struct workers *workers, void (*fn)(const struct eve
 void events_stop(struct events *events);
 void events_free(struct events *events);
 
-#define EVENT_CALLBACKS 8
+#define EVENT_CALLBACKS 9
 
 struct subscriptions {
     int ids[EVENT_CALLBACKS];

@@ -40,6 +40,28 @@ static void read_balloon(const xmlNode *balloon, struct domain_facts *facts)
         facts->stats_period_us = scale_u64(period_s, SEC, 1);
 }
 
+/*
+ * <memory> is the sum of all memory devices, at their full sizes. But persistent and enclave memory
+ * is no RAM, and of a virtio-mem device the guest has only <current>, which is in live XML alone.
+ */
+static void read_memory_device(const xmlNode *device, struct domain_facts *facts)
+{
+    const xmlNode *target = xml_child(device, "target");
+    uint64_t size = known_or(read_size(xml_child(target, "size")), 0);
+    uint64_t plugged = 0;
+
+    if (xml_attribute_is(device, "model", "dimm"))
+        return;
+    if (xml_attribute_is(device, "model", "virtio-mem")) {
+        plugged = min_u64(known_or(read_size(xml_child(target, "current")), size), size);
+        facts->virtio_mem = true;
+    }
+    if (size < facts->maximum_bytes - facts->plugged_bytes) {
+        facts->maximum_bytes -= size - plugged;
+        facts->plugged_bytes += plugged;
+    }
+}
+
 /* USB and SCSI devices go through QEMU, and pin nothing. */
 static bool pins_memory(const xmlNode *device)
 {
@@ -59,6 +81,8 @@ static void read_devices(const xmlNode *devices, struct domain_facts *facts)
             read_channel(device, facts);
         else if (xml_is(device, "memballoon"))
             read_balloon(device, facts);
+        else if (xml_is(device, "memory"))
+            read_memory_device(device, facts);
         else if (pins_memory(device))
             facts->hostdev = true;
     }
@@ -104,12 +128,19 @@ int facts_parse(const char *xml, struct domain_facts *facts, struct error *err)
     if (!xml_is(domain, "domain") || !known(facts->maximum_bytes))
         return error_set(err, -EINVAL, "the XML is not a domain with a memory size");
 
-    facts->current_bytes =
-        min_u64(read_size(xml_child(domain, "currentMemory")), facts->maximum_bytes);
+    /* Before the devices: a policy must not turn bad when virtio-mem shrinks. */
+    read_terms(xml_child(domain, "metadata"), facts);
     read_devices(xml_child(domain, "devices"), facts);
     read_backing(domain, facts);
-    read_terms(xml_child(domain, "metadata"), facts);
+    facts->current_bytes =
+        min_u64(read_size(xml_child(domain, "currentMemory")), facts->maximum_bytes);
     return 0;
+}
+
+uint64_t facts_size(const struct domain_facts *facts, uint64_t actual_bytes)
+{
+    uint64_t most = facts->maximum_bytes - facts->plugged_bytes;
+    return min_u64(actual_bytes, most) + facts->plugged_bytes;
 }
 
 const char *facts_pinned_by(const struct domain_facts *facts)

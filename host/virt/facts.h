@@ -7,8 +7,9 @@
 #include "host/policy/terms.h"
 
 struct domain_facts {
-    uint64_t maximum_bytes;   /* <memory> */
-    uint64_t current_bytes;   /* <currentMemory>: in live XML, what the balloon leaves */
+    uint64_t maximum_bytes; /* <memory>, less the devices in it that are not RAM to the guest */
+    uint64_t plugged_bytes; /* the part that virtio-mem gives, which a balloon's size leaves out */
+    uint64_t current_bytes; /* <currentMemory>: in live XML, what the balloon leaves */
     uint64_t stats_period_us; /* 0 if balloon statistics are off */
     bool has_channel;
     bool channel_connected; /* live XML only: a program in the guest has the port open */
@@ -16,6 +17,7 @@ struct domain_facts {
     bool has_balloon;
     bool free_page_reporting;
     bool autodeflate;
+    bool virtio_mem;
     bool huge_pages;
     bool locked;  /* <locked/>, or memory that is encrypted */
     bool shared;  /* shared or file-backed memory */
@@ -26,6 +28,9 @@ struct domain_facts {
 
 /* Fails only if xml is no domain. */
 int facts_parse(const char *xml, struct domain_facts *facts, struct error *err);
+
+/* The guest's memory less its balloon, from libvirt's "actual". UNKNOWN stands for no balloon. */
+uint64_t facts_size(const struct domain_facts *facts, uint64_t actual_bytes);
 
 /* What keeps all of the guest's memory on the host, such as "huge pages", or NULL. */
 const char *facts_pinned_by(const struct domain_facts *facts);

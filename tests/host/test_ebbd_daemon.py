@@ -16,6 +16,9 @@ from harness.fleet import STALLING
 STREAMING = {"stream_bytes_per_s": 100 * MiB}
 PCI_DEVICE = ("<devices><hostdev mode='subsystem' type='pci'><source>"
               "<address domain='0' bus='1' slot='0' function='0'/></source></hostdev>")
+VIRTIO_MEM = ("<maxMemory slots='1' unit='G'>4</maxMemory><devices><memory model='virtio-mem'>"
+              "<target><size unit='M'>128</size><block unit='M'>2</block>"
+              "<requested unit='M'>0</requested></target></memory>")
 NO_CHANNEL = (EBB_CHANNEL, "org.example.0")
 
 
@@ -35,6 +38,7 @@ def test_every_kind_of_guest_has_its_state_and_only_managed_ones_are_ballooned(f
         "no-balloon": {"change": ("model='virtio' freePageReporting='on' autodeflate='on'",
                                   "model='none'")},
         "never-inflate": {"metadata": policy_xml(mode="never-inflate")},
+        "never-inflate with virtio-mem": {"change": ("<devices>", VIRTIO_MEM)},
         "off": {"metadata": policy_xml(mode="off")},
         "bad-policy": {"metadata": policy_xml(floor="lots")},
         "unmanaged": {"change": NO_CHANNEL},
@@ -66,6 +70,7 @@ def test_every_kind_of_guest_has_its_state_and_only_managed_ones_are_ballooned(f
     for name in kinds:
         if name.startswith("pinned"):
             assert name.removeprefix("pinned by ") in shown[name]["warnings"][0]
+    assert "virtio-mem" in shown["never-inflate with virtio-mem"]["warnings"][0]
     assert shown["pinned by huge pages"]["host_bytes"] > GiB
     wait_for(lambda: guests["never-inflate"].lease.get("footprint_bytes", GiB) < GiB)
 

@@ -77,6 +77,34 @@ TEST(only_what_pins_memory_counts_as_pinning)
     assert_null(pinned_by("<memoryBacking><access mode='shared'/></memoryBacking>"));
 }
 
+TEST(only_ram_counts_towards_a_guests_size)
+{
+    static const struct {
+        const char *model;
+        const char *current;
+        uint64_t maximum_mib;
+        uint64_t size_mib; /* when libvirt's "actual" is 500 MiB */
+    } devices[] = {
+        {"dimm", "", 1024, 500},
+        {"nvdimm", "", 768, 500},
+        {"virtio-pmem", "", 768, 500},
+        {"sgx-epc", "", 768, 500},
+        {"virtio-mem", "<current unit='KiB'>65536</current>", 832, 564},
+        {"virtio-mem", "<current unit='KiB'>0</current>", 768, 500},
+    };
+    for (size_t i = 0; i < COUNT_OF(devices); i++) {
+        char xml[256];
+        (void)snprintf(xml, sizeof(xml),
+                       "<devices><memory model='%s'><target><size unit='KiB'>262144</size>%s"
+                       "</target></memory></devices>",
+                       devices[i].model, devices[i].current);
+        struct domain_facts facts = facts_of(xml);
+        assert_int_equal(facts.maximum_bytes, devices[i].maximum_mib * MIB);
+        assert_int_equal(facts_size(&facts, 500 * MIB), devices[i].size_mib * MIB);
+        assert_int_equal(facts_size(&facts, UNKNOWN), facts.maximum_bytes);
+    }
+}
+
 TEST(balloon_statistics_that_are_absent_or_all_ones_are_unknown)
 {
     const virDomainMemoryStatStruct list[] = {
@@ -148,6 +176,7 @@ int main(void)
         cmocka_unit_test(bad_policy_names_its_cause_and_leaves_the_defaults),
         cmocka_unit_test(only_our_namespace_holds_the_policy),
         cmocka_unit_test(only_what_pins_memory_counts_as_pinning),
+        cmocka_unit_test(only_ram_counts_towards_a_guests_size),
         cmocka_unit_test(balloon_statistics_that_are_absent_or_all_ones_are_unknown),
         cmocka_unit_test(balloon_statistics_give_sizes_and_a_rate),
         cmocka_unit_test(report_is_held_to_what_can_be_true),
