@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "common/cleanup.h"
+#include "host/policy/owner.h"
 
 /* A guest's driver sends 2^64 - 1 for a figure that it lacks, and libvirt divides that by 1024. */
 #define STAT_MOST (UINT64_C(1) << 50)
@@ -24,6 +25,9 @@ static uint64_t stored_size(virDomainPtr domain, uint64_t maximum_bytes)
         return maximum_bytes;
     AUTO_FREE char *xml = virDomainGetXMLDesc(domain, VIR_DOMAIN_XML_INACTIVE);
     if (!xml || facts_parse(xml, &stored, NULL) < 0)
+        return maximum_bytes;
+    /* A definition that was made from live XML has the size at which ebb held the guest then. */
+    if (owner_is_marked(stored.current_bytes))
         return maximum_bytes;
     return min_u64(stored.current_bytes, maximum_bytes);
 }

@@ -100,6 +100,13 @@ def test_with_an_unfit_state_file_the_mark_tells_whose_balloon_it_is(fleet, cont
     assert "is not a state file of version 1" in ebbd.log()
 
 
+def test_held_size_that_got_into_a_definition_is_not_taken_for_the_operators(fleet):
+    held = f"<currentMemory unit='KiB'>{600 * 1024 + 320}</currentMemory><os>"
+    guest = fleet.add("a", change=("<os>", held))
+    fleet.start_ebbd("--pool", "8G")
+    wait_for(lambda: guest.size() == GiB)
+
+
 def test_state_file_that_cannot_be_written_is_a_warning_until_it_can(fleet):
     ebbd = fleet.start_ebbd("--pool", "8G")
     state_file(ebbd).mkdir()
