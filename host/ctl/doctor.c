@@ -10,6 +10,7 @@
 #include "host/ctl/hypervisor.h"
 #include "host/ctl/list.h"
 #include "host/ctl/probe.h"
+#include "host/virt/call.h"
 
 #define EXIT_CANNOT_CHECK 2
 #define SETTLE_US (2 * SEC)
@@ -95,7 +96,7 @@ static int observe(virDomainPtr domain, const struct visit *visit, struct patien
     if (virDomainGetState(domain, &state, NULL, 0) < 0)
         return domain_error(domain, "read its state", err);
     patient->running = state != VIR_DOMAIN_SHUTOFF;
-    patient->paused = patient->running && state != VIR_DOMAIN_RUNNING;
+    patient->paused = patient->running && state_is_paused(state);
 
     int code = domain_read_facts(domain, 0, &patient->current, err);
     patient->stored = patient->current;

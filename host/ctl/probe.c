@@ -27,7 +27,7 @@ static void *ask_for_statistics(void *data)
     return NULL;
 }
 
-/* libvirtd has five workers by default. A call behind one that is stuck would tie up another. */
+/* A call behind one that is stuck would tie up another of libvirtd's 20 workers. */
 static bool monitor_is_stuck(virDomainPtr domain)
 {
     virDomainControlInfo control;

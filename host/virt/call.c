@@ -7,7 +7,7 @@
 #include "common/cleanup.h"
 #include "host/policy/owner.h"
 
-/* A guest's driver sends 2^64 - 1 for a figure that it lacks, and libvirt divides that by 1024. */
+/* libvirt leaves out QEMU's 2^64 - 1 for a missing figure, but passes on all else from a guest. */
 #define STAT_MOST (UINT64_C(1) << 50)
 
 static bool fail(struct call *call, const char *what)
@@ -32,6 +32,22 @@ static uint64_t stored_size(virDomainPtr domain, uint64_t maximum_bytes)
     return min_u64(stored.current_bytes, maximum_bytes);
 }
 
+bool state_is_paused(int state)
+{
+    return state != VIR_DOMAIN_RUNNING && state != VIR_DOMAIN_BLOCKED &&
+           state != VIR_DOMAIN_SHUTDOWN;
+}
+
+bool state_is_in_transit(int state, int reason)
+{
+    if (state == VIR_DOMAIN_RUNNING)
+        return reason == VIR_DOMAIN_RUNNING_POSTCOPY ||
+               reason == VIR_DOMAIN_RUNNING_POSTCOPY_FAILED;
+    return state == VIR_DOMAIN_PAUSED &&
+           (reason == VIR_DOMAIN_PAUSED_MIGRATION || reason == VIR_DOMAIN_PAUSED_SAVE ||
+            reason == VIR_DOMAIN_PAUSED_POSTCOPY || reason == VIR_DOMAIN_PAUSED_POSTCOPY_FAILED);
+}
+
 static bool inspect(virDomainPtr domain, struct call *call)
 {
     int state;
@@ -40,12 +56,8 @@ static bool inspect(virDomainPtr domain, struct call *call)
 
     if (!xml || virDomainGetState(domain, &state, &reason, 0) < 0)
         return fail(call, "read the domain");
-    call->paused =
-        state != VIR_DOMAIN_RUNNING && state != VIR_DOMAIN_BLOCKED && state != VIR_DOMAIN_SHUTDOWN;
-    call->arriving = (state == VIR_DOMAIN_RUNNING && reason == VIR_DOMAIN_RUNNING_POSTCOPY) ||
-                     (state == VIR_DOMAIN_PAUSED &&
-                      (reason == VIR_DOMAIN_PAUSED_MIGRATION || reason == VIR_DOMAIN_PAUSED_SAVE ||
-                       reason == VIR_DOMAIN_PAUSED_POSTCOPY));
+    call->paused = state_is_paused(state);
+    call->arriving = state_is_in_transit(state, reason);
     if (facts_parse(xml, &call->facts, &call->error) < 0)
         return false;
     if (!known(call->stored_bytes))
@@ -53,7 +65,7 @@ static bool inspect(virDomainPtr domain, struct call *call)
     return true;
 }
 
-/* Every job but a disk backup copies the guest's memory. A driver without jobs has none. */
+/* libvirt holds a resize up until any job but a backup ends. A driver without jobs has none. */
 static bool check_job(virDomainPtr domain, struct call *call)
 {
     virTypedParameterPtr parameters = NULL;

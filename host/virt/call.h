@@ -24,7 +24,7 @@ struct balloon_stats {
     uint64_t available_bytes;
     uint64_t swapped_in_bytes;
     uint64_t major_faults;
-    uint64_t updated_s; /* when the guest last sent them, on the wall clock */
+    uint64_t updated_s; /* when the guest last sent them, on the host's wall clock */
 };
 
 struct call {
@@ -39,7 +39,7 @@ struct call {
     struct error error;
     bool gone;
     bool paused;
-    bool arriving; /* paused for an incoming migration or a save */
+    bool arriving; /* its state says that it is in transit */
     bool migrating;
     uint64_t stored_bytes; /* the size that it starts with */
     struct domain_facts facts;
@@ -50,6 +50,10 @@ struct call {
 #define STATS_PERIOD_S 2
 
 void call_run(struct call *call);
+
+/* Of what virDomainGetState gives. A guest in transit migrates, or is being saved. */
+bool state_is_paused(int state);
+bool state_is_in_transit(int state, int reason);
 
 void balloon_stats_parse(const virDomainMemoryStatStruct *list, int count,
                          struct balloon_stats *stats);

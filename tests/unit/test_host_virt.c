@@ -105,6 +105,21 @@ TEST(only_ram_counts_towards_a_guests_size)
     }
 }
 
+TEST(guest_whose_postcopy_failed_is_still_in_transit)
+{
+    assert_true(state_is_in_transit(VIR_DOMAIN_RUNNING, VIR_DOMAIN_RUNNING_POSTCOPY_FAILED));
+    assert_true(state_is_in_transit(VIR_DOMAIN_PAUSED, VIR_DOMAIN_PAUSED_POSTCOPY_FAILED));
+    /* Each state numbers its reasons afresh. */
+    assert_false(state_is_in_transit(VIR_DOMAIN_RUNNING, VIR_DOMAIN_RUNNING_MIGRATED));
+    assert_false(state_is_in_transit(VIR_DOMAIN_PAUSED, VIR_DOMAIN_PAUSED_CRASHED));
+}
+
+TEST(guest_that_shuts_down_is_not_paused)
+{
+    assert_false(state_is_paused(VIR_DOMAIN_SHUTDOWN) || state_is_paused(VIR_DOMAIN_BLOCKED));
+    assert_true(state_is_paused(VIR_DOMAIN_PMSUSPENDED) && state_is_paused(VIR_DOMAIN_CRASHED));
+}
+
 TEST(balloon_statistics_that_are_absent_or_all_ones_are_unknown)
 {
     const virDomainMemoryStatStruct list[] = {
@@ -177,6 +192,8 @@ int main(void)
         cmocka_unit_test(only_our_namespace_holds_the_policy),
         cmocka_unit_test(only_what_pins_memory_counts_as_pinning),
         cmocka_unit_test(only_ram_counts_towards_a_guests_size),
+        cmocka_unit_test(guest_whose_postcopy_failed_is_still_in_transit),
+        cmocka_unit_test(guest_that_shuts_down_is_not_paused),
         cmocka_unit_test(balloon_statistics_that_are_absent_or_all_ones_are_unknown),
         cmocka_unit_test(balloon_statistics_give_sizes_and_a_rate),
         cmocka_unit_test(report_is_held_to_what_can_be_true),
