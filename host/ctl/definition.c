@@ -143,7 +143,7 @@ static void tune_balloon(xmlNode *domain, xmlNode *balloon)
     /* libvirt prints no <stats> for a period of 0. */
     if (!xml_child(balloon, "stats")) {
         char period[16];
-        (void)snprintf(period, sizeof(period), "%d", STATS_PERIOD_S);
+        (void)snprintf(period, sizeof(period), "%d", STORED_STATS_PERIOD_S);
         remember(domain, "stats", ABSENT);
         set(add(balloon, NULL, "stats"), "period", period);
     }
@@ -188,7 +188,7 @@ static void restore_balloon(xmlNode *balloon, const xmlNode *undo)
 
     xmlNode *stats = xml_child(balloon, "stats");
     if (xml_attribute_is(undo, "stats", ABSENT) &&
-        strtol(xml_attribute(stats, "period"), NULL, 10) == STATS_PERIOD_S)
+        strtol(xml_attribute(stats, "period"), NULL, 10) == STORED_STATS_PERIOD_S)
         drop(stats);
     if (xml_attribute_is(undo, "balloon", "none")) {
         set(balloon, "model", "none");

@@ -13,7 +13,7 @@
 #include "common/error.h"
 #include "proto/messages.h"
 
-#define STATS_PERIOD_S 5
+#define STORED_STATS_PERIOD_S 5
 #define CHANNEL_XML "<channel type='unix'><target type='virtio' name='" EBB_CHANNEL "'/></channel>"
 
 int definition_enable(xmlNode *domain, struct error *err);

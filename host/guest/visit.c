@@ -110,6 +110,7 @@ static void fill_in(struct call *call, const struct guest *guest)
     memcpy(call->pids, guest->pids, sizeof(call->pids));
     call->id = guest->id;
     call->target_bytes = guest->queued_bytes;
+    call->plugged_bytes = guest->facts.plugged_bytes;
     call->stored_bytes = guest->stored_bytes;
     /* The first look must not wait for QEMU, or a hung guest would go uncounted. */
     call->tasks = guest->inspected ? guest->tasks : TASK_INSPECT;

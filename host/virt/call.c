@@ -90,7 +90,8 @@ static bool resize(virDomainPtr domain, struct call *call)
 {
     if (call->migrating || !(call->done & TASK_JOB))
         return false;
-    return virDomainSetMemoryFlags(domain, call->target_bytes / KIB, VIR_DOMAIN_AFFECT_LIVE) == 0 ||
+    uint64_t kib = sub_u64(call->target_bytes, call->plugged_bytes) / KIB;
+    return virDomainSetMemoryFlags(domain, kib, VIR_DOMAIN_AFFECT_LIVE) == 0 ||
            fail(call, "move the balloon");
 }
 

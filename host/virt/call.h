@@ -33,7 +33,8 @@ struct call {
     unsigned id;
     unsigned tasks;
     uint64_t target_bytes;
-    pid_t pids[CALL_PIDS]; /* processes that may be its QEMU; 0 for none */
+    uint64_t plugged_bytes; /* the part of that which virtio-mem gives */
+    pid_t pids[CALL_PIDS];  /* processes that may be its QEMU; 0 for none */
 
     unsigned done; /* the tasks that succeeded */
     struct error error;
