@@ -140,13 +140,15 @@ static enum reason reason_for_lease(const struct policy_guest *guest)
     const struct guest_plan *plan = &guest->plan;
     if (guest->estimate.stream_capped)
         return REASON_STREAM;
-    if (plan->grant_bytes < guest->demand.want_bytes)
+    if (plan->grant_bytes < min_u64(guest->demand.want_bytes, guest->demand.cap_bytes))
         return REASON_SHARE;
     if (plan->cold_age_us < guest->demand.own_age_us)
         return REASON_COLD;
     if (!known(plan->footprint_bytes))
         return REASON_ROOMY;
-    return granted_size(guest) == guest->demand.ceiling_size_bytes ? REASON_CEILING : REASON_COLD;
+    uint64_t ceiling = guest->demand.ceiling_size_bytes;
+    bool capped = granted_size(guest) == ceiling || guest->seen.size_bytes > ceiling;
+    return capped ? REASON_CEILING : REASON_COLD;
 }
 
 static enum reason reason_for_force(const struct policy_guest *guest)
@@ -245,6 +247,8 @@ static void rest(const struct round *round, struct policy_guest *guest, bool jus
     plan->step = reason_for_lease(guest) == REASON_ROOMY ? STEP_NONE : STEP_LEASE;
     if (size >= asked_size(guest) + MIB) {
         deflate_to(guest, size);
+        if (!just_released && size < guest->seen.operator_bytes)
+            plan->reason = REASON_CEILING;
     } else if (size < asked_size(guest)) {
         inflate_towards(round, guest, size);
         plan->reason = REASON_CEILING;

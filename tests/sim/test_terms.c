@@ -1,5 +1,34 @@
 /* Floors, ceilings and the size that an operator sets. */
+#include "host/history.h"
 #include "tests/sim/sim.h"
+
+/* Runs the world, and checks the reason of each decision that `ebbctl explain` would list. */
+static void run_expecting(struct world *world, struct history *history, const char *reason)
+{
+    for (int i = 0; i < 300; i++) {
+        world_run(world, 0.1);
+        if (history_note(history, &world->config, &world->guests[0].policy, &world->pool) && reason)
+            assert_string_equal(reason_name(history_get(history, 0)->plan.reason), reason);
+    }
+}
+
+static void check_ceiling_is_the_reason(enum load load, double data_set, double cold,
+                                        enum guest_mode mode)
+{
+    static const uint64_t ceilings_mib[] = {400, 600, 300};
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 768, load, data_set);
+    struct history history = {0};
+
+    guest->cold = cold;
+    guest->policy.seen.terms.mode = mode;
+    run_expecting(world, &history, NULL);
+    for (size_t i = 0; i < COUNT_OF(ceilings_mib); i++) {
+        guest->policy.seen.terms.ceiling_bytes = ceilings_mib[i] * MIB;
+        run_expecting(world, &history, "ceiling");
+        assert_contains(decision_summary(history_get(&history, 0)).s, "its ceiling is");
+    }
+}
 
 TEST(floors_are_kept_when_they_do_not_fit)
 {
@@ -42,6 +71,16 @@ TEST(ceiling_is_kept_in_a_roomy_pool_and_lifted_at_once)
     assert_between(guest->target, 768, 768);
 }
 
+TEST(every_decision_that_a_ceiling_causes_names_it)
+{
+    check_ceiling_is_the_reason(LOAD_IDLE, 0, 0, MODE_DEFAULT);
+    check_ceiling_is_the_reason(LOAD_IDLE, 0, 500, MODE_DEFAULT);
+    check_ceiling_is_the_reason(LOAD_HOT, 600, 0, MODE_DEFAULT);
+    check_ceiling_is_the_reason(LOAD_HOT, 100, 400, MODE_DEFAULT);
+    check_ceiling_is_the_reason(LOAD_STREAM, 0, 0, MODE_DEFAULT);
+    check_ceiling_is_the_reason(LOAD_HOT, 600, 0, MODE_NEVER_INFLATE);
+}
+
 TEST(ceiling_never_runs_a_guest_out_of_memory)
 {
     struct world *world = world_new(8000);
@@ -81,6 +120,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(floors_are_kept_when_they_do_not_fit),
         cmocka_unit_test(unused_floor_is_lent_and_taken_back),
         cmocka_unit_test(ceiling_is_kept_in_a_roomy_pool_and_lifted_at_once),
+        cmocka_unit_test(every_decision_that_a_ceiling_causes_names_it),
         cmocka_unit_test(ceiling_never_runs_a_guest_out_of_memory),
         cmocka_unit_test(operators_size_is_the_ceiling),
         cmocka_unit_test(ceiling_is_kept_while_libvirt_is_away),
