@@ -20,6 +20,8 @@ static enum news compare(const struct decision *last, const struct guest_plan *p
 {
     if (!last || plan->state != last->plan.state || plan->step != last->plan.step)
         return NEWS_MAJOR;
+    if (plan->reason == REASON_UNEVICTABLE && last->plan.reason != REASON_UNEVICTABLE)
+        return NEWS_MAJOR;
     if (known(plan->target_bytes) && plan->target_bytes != last->plan.target_bytes)
         return plan->reason != last->plan.reason ? NEWS_MAJOR : NEWS_MINOR;
     if (plan->reason != last->plan.reason || plan->cold_age_us != last->plan.cold_age_us ||
@@ -33,7 +35,8 @@ static bool is_aftermath(const struct decision *last, const struct guest_plan *p
 {
     return last && known(last->plan.target_bytes) && last->plan.step < STEP_PULSE &&
            !known(plan->target_bytes) && plan->state == last->plan.state &&
-           plan->step == last->plan.step && plan->cold_age_us == last->plan.cold_age_us;
+           plan->step == last->plan.step && plan->cold_age_us == last->plan.cold_age_us &&
+           plan->reason != REASON_UNEVICTABLE;
 }
 
 static struct decision capture(const struct policy_config *config, const struct policy_guest *guest,
@@ -52,6 +55,7 @@ static struct decision capture(const struct policy_config *config, const struct 
         .shares = demand->shares,
         .overhead_bytes = demand->sharing ? guest->estimate.overhead_bytes : UNKNOWN,
         .need_bytes = demand->sharing ? demand->need_bytes : UNKNOWN,
+        .excess_bytes = demand->excess_bytes ? demand->excess_bytes : UNKNOWN,
         .idle_bytes = demand->leased && known(signals->idle_bytes[0])
                           ? estimate_idle(guest, guest->plan.cold_age_us)
                           : UNKNOWN,
@@ -138,6 +142,10 @@ static void describe_cause(const struct decision *decision, char *text, size_t s
     case REASON_SHARE:
         (void)snprintf(text, size, "needs %s, its share is %s", format_size(decision->need_bytes).s,
                        format_size(decision->plan.grant_bytes).s);
+        break;
+    case REASON_UNEVICTABLE:
+        (void)snprintf(text, size, "keeps %s above its share, which it says it cannot evict",
+                       format_size(decision->excess_bytes).s);
         break;
     case REASON_FREED:
     case REASON_PULSED:

@@ -16,6 +16,7 @@
     X(shares)              \
     X(overhead_bytes)      \
     X(need_bytes)          \
+    X(excess_bytes)        \
     X(idle_bytes)          \
     X(streamed_bytes)      \
     X(wanted_bytes)        \

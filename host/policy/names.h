@@ -34,7 +34,8 @@
     X(REASON_SILENCE, "silence", "A guest that goes quiet is taken to be in distress.")            \
     X(REASON_FAILED, "failed", "A balloon that returns nothing is let go, and tried again later.") \
     X(REASON_OPERATOR, "operator", "A size that an operator sets is never fought.")                \
-    X(REASON_HANDS_OFF, "hands-off", "In this state a guest is left alone and charged in full.")
+    X(REASON_HANDS_OFF, "hands-off", "In this state a guest is left alone and charged in full.")   \
+    X(REASON_UNEVICTABLE, "unevictable", "What a guest cannot evict is never taken from it.")
 
 #define ENUM_MEMBER(id, ...) id,
 

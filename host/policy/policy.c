@@ -150,6 +150,7 @@ void policy_decide(const struct policy_config *config, const struct host_snapsho
         lease_guest(&round, guests[i]);
         enforce_guest(&round, guests[i]);
     }
+    find_excess(&round);
     sum_up(&round);
     pool->decided_us = host->now_us;
 }

@@ -47,17 +47,18 @@ struct guest_demand {
     uint64_t margin_bytes; /* free memory that its kernel needs */
     uint64_t shares;
     uint64_t own_age_us;
-    uint64_t level_bytes; /* what it holds, without streams and freed memory */
-    uint64_t base_bytes;  /* what it gets whatever the pool */
-    uint64_t need_bytes;  /* what it uses or misses at the cold age in force */
-    uint64_t want_bytes;  /* that, and the growth that is under way */
-    uint64_t cap_bytes;   /* at its ceiling */
-    uint64_t claim_bytes; /* what it asks for in the round that is being divided */
-    uint64_t given_bytes; /* the sum of the rounds so far */
-    bool leased;          /* it takes a lease */
-    bool ballooned;       /* ebb may move its balloon */
-    bool sharing;         /* it takes part in the division; otherwise it is charged in full */
-    bool hungry;          /* it gains from more memory, or fills more with data that it reuses */
+    uint64_t level_bytes;  /* what it holds, without streams and freed memory */
+    uint64_t base_bytes;   /* what it gets whatever the pool */
+    uint64_t need_bytes;   /* what it uses or misses at the cold age in force */
+    uint64_t want_bytes;   /* that, and the growth that is under way */
+    uint64_t cap_bytes;    /* at its ceiling */
+    uint64_t claim_bytes;  /* what it asks for in the round that is being divided */
+    uint64_t given_bytes;  /* the sum of the rounds so far */
+    uint64_t excess_bytes; /* the part of base_bytes above its share, while others go short */
+    bool leased;           /* it takes a lease */
+    bool ballooned;        /* ebb may move its balloon */
+    bool sharing;          /* it takes part in the division; otherwise it is charged in full */
+    bool hungry;           /* it gains from more memory, or fills more with data that it reuses */
     bool streaming;
     bool distressed;
 };

@@ -52,6 +52,9 @@ void divide_pool(struct round *round);
 void lease_guest(const struct round *round, struct policy_guest *guest);
 void enforce_guest(struct round *round, struct policy_guest *guest);
 
+/* Names the guests that are above their share by what they say they cannot evict. */
+void find_excess(const struct round *round);
+
 /* Differences below this are noise, and move nothing. */
 static inline uint64_t tolerance(uint64_t bytes)
 {

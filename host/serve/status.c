@@ -72,13 +72,11 @@ static json_object *guest_warnings(const struct guest *guest)
         warn(warnings,
              "it would run out of memory at its ceiling of %s; give it swap, or raise that",
              format_size(demand->ceiling_size_bytes).s);
-    if (demand->ballooned && policy->plan.reason == REASON_SHARE &&
-        demand->safe_size_bytes > demand->floor_size_bytes &&
-        policy->plan.grant_bytes <= demand->base_bytes)
+    if (demand->excess_bytes)
         warn(warnings,
-             "it says that it cannot run in less than %s, which is above its share; give it swap, "
-             "or raise its floor",
-             format_size(demand->safe_size_bytes).s);
+             "it says that it cannot run in less than %s, which is %s above its share; give it "
+             "swap, raise its floor or shares, or bound it with virsh setmem",
+             format_size(demand->safe_size_bytes).s, format_size(demand->excess_bytes).s);
     return warnings;
 }
 
@@ -132,6 +130,7 @@ static json_object *encode_guest(const struct guest *guest, uint64_t now_us)
     json_set_u64(json, "shares", demand->shares);
     json_set_text(json, "mode", mode_in_force(seen));
     json_set_u64(json, "grant_bytes", plan->grant_bytes);
+    json_set_u64(json, "excess_bytes", demand->excess_bytes);
     json_set_u64(json, "returned_bytes", guest->returned_bytes);
     if (known(plan->cold_age_us) || plan->hold)
         json_set(json, "lease", encode_lease(plan));

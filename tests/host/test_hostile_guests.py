@@ -1,6 +1,7 @@
 """The real ebbd against guests that abuse their channel. `make bench ONLY=hostile` has the CPU."""
 
 import json
+import re
 import subprocess
 import time
 
@@ -101,3 +102,15 @@ def test_a_liar_is_granted_no_more_than_an_honest_guest_with_equal_shares():
 
         wait_for(lambda: ebbd.status()["pressure"] == "contended" and is_fair())
         assert holds_for(is_fair, 2)
+
+
+def test_a_guest_that_says_it_can_evict_nothing_is_named_with_what_that_wins_it():
+    full = {"free_bytes": SIZE // 2, "gain_bytes_per_s": 20 * MiB, "wanted_bytes": 400 * MiB}
+    guests = {"honest": StandIn(**full), "liar": StandIn(**full, pinned_bytes=SIZE)}
+
+    with ebbd_with(guests, "--pool", "900M", "--dry-run") as ebbd:
+        wait_for(lambda: ebbd.guest("liar")["decision"]["reason"] == "unevictable")
+        assert "above its share" in ebbd.guest("liar")["warnings"][0]
+        assert re.search(r"liar: .* above its share, which it says it cannot evict", ebbd.log())
+        assert ebbd.metrics()['ebb_guest_excess_bytes{domain="liar"}'] > 50 * MiB
+        assert ebbd.guest("honest")["excess_bytes"] == 0

@@ -91,6 +91,36 @@ TEST(ceiling_never_runs_a_guest_out_of_memory)
     assert_between(guest->size, 550, 600);
 }
 
+TEST(unevictable_memory_above_a_share_is_kept_and_named)
+{
+    struct world *world = world_new(1200);
+    struct model *large = world_add(world, 768, LOAD_IDLE, 0);
+    const struct model *busy = world_add(world, 768, LOAD_HOT, 600);
+    large->programs = 600;
+    world_run(world, 30);
+    assert_between(large->size, 630, 768);
+    assert_string_equal(reason_name(large->policy.plan.reason), "unevictable");
+    assert_between(to_mib(large->policy.demand.excess_bytes), 110, 125);
+    assert_int_equal(busy->policy.demand.excess_bytes, 0);
+
+    world->config.pool_bytes = 4 * GIB;
+    world_run(world, 5);
+    assert_int_equal(large->policy.demand.excess_bytes, 0);
+    assert_int_not_equal(large->policy.plan.reason, REASON_UNEVICTABLE);
+}
+
+TEST(unevictable_memory_within_a_share_is_no_excess)
+{
+    struct world *world = world_new(2000);
+    struct model *large = world_add(world, 768, LOAD_IDLE, 0);
+    large->programs = 600;
+    world_add(world, 2048, LOAD_HOT, 1500);
+    world_add(world, 768, LOAD_IDLE, 0);
+    world_run(world, 40);
+    assert_int_equal(world->pool.pressure, PRESSURE_CONTENDED);
+    assert_int_equal(large->policy.demand.excess_bytes, 0);
+}
+
 TEST(operators_size_is_the_ceiling)
 {
     struct world *world = both_held();
@@ -122,6 +152,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(ceiling_is_kept_in_a_roomy_pool_and_lifted_at_once),
         cmocka_unit_test(every_decision_that_a_ceiling_causes_names_it),
         cmocka_unit_test(ceiling_never_runs_a_guest_out_of_memory),
+        cmocka_unit_test(unevictable_memory_above_a_share_is_kept_and_named),
+        cmocka_unit_test(unevictable_memory_within_a_share_is_no_excess),
         cmocka_unit_test(operators_size_is_the_ceiling),
         cmocka_unit_test(ceiling_is_kept_while_libvirt_is_away),
     };
