@@ -3,7 +3,9 @@
 #include "agent/heat/identity.bpf.h"
 
 #define RECENT_SLOTS 2048
-#define RECENT_COUNT_BITS 5 /* counts to twice HEAT_SAMPLE */
+#define RECENT_COUNT_BITS 16
+#define THIN_SAMPLE (16 * HEAT_SAMPLE)
+#define THIN_AFTER (8 * THIN_SAMPLE) /* so that a count is at most an eighth short */
 
 /* The kernel offers its tracing helpers only to programs that declare this. */
 char LICENSE[] SEC("license") = "GPL";
@@ -28,26 +30,36 @@ __u64 epoch; /* the agent changes it at each drain */
 __u64 drops;
 bool have_untracked;
 
+/* A ring. CPUs that race can lose an entry. */
+struct file_id deletions[HEAT_DELETIONS];
+__u32 deletion_count;
+
 /* A tag and a count in each word, so that CPUs that race can only miscount. */
 __u64 recent[RECENT_SLOTS];
 
-/* How many accesses this one stands for, or 0 to skip it. This is all that a hot read runs. */
-static __always_inline __u32 sample(struct inode *inode, __u64 index, enum heat_direction direction)
+/*
+ * How many accesses this one stands for, or 0 to skip it. This is all that a hot read runs, so it
+ * knows a file by the address of its cache, which takes the fewest loads.
+ */
+static __always_inline __u32 sample(const void *mapping, __u64 index, enum heat_direction direction)
 {
     const __u64 odd = 0x9e3779b97f4a7c15ULL;
-    __u64 hash =
-        (((__u64)inode->i_sb->s_dev * odd + inode->i_ino) * odd + index * 2 + direction) * odd;
+    /* The verifier lets no pointer be multiplied, but a difference of two is a number. */
+    __u64 file = (__u64)mapping - (__u64)recent;
+    __u64 hash = (file * odd + index * 2 + direction) * odd;
     __u64 *slot = &recent[(hash >> 32) % RECENT_SLOTS];
     __u64 tag = (hash + epoch) << RECENT_COUNT_BITS;
     __u64 count = *slot ^ tag;
 
-    if (count >= 2 * HEAT_SAMPLE) /* another range's, or another epoch's */
+    if (count >> RECENT_COUNT_BITS) /* another range's, or another epoch's */
         count = 0;
     count++;
-    *slot = tag | (count == 2 * HEAT_SAMPLE ? HEAT_SAMPLE : count);
+    *slot = tag | (count == THIN_AFTER + THIN_SAMPLE ? THIN_AFTER : count);
     if (count <= HEAT_SAMPLE)
         return 1;
-    return count == 2 * HEAT_SAMPLE ? HEAT_SAMPLE : 0;
+    if (count % HEAT_SAMPLE)
+        return 0;
+    return count <= THIN_AFTER ? HEAT_SAMPLE : count % THIN_SAMPLE ? 0 : THIN_SAMPLE;
 }
 
 struct access {
@@ -149,12 +161,12 @@ enum access_kind {
 
 static __always_inline int note(struct file *file, __u64 start, __u64 size, enum access_kind kind)
 {
-    struct inode *inode = file->f_mapping->host;
+    struct address_space *mapping = file->f_mapping;
     bool write = kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
     __u64 index = start >> HEAT_RANGE_SHIFT;
     __u32 weight = 1;
     if ((start + size - 1) >> HEAT_RANGE_SHIFT == index)
-        weight = sample(inode, index, write);
+        weight = sample(mapping, index, write);
     if (!weight)
         return 0;
 
@@ -162,7 +174,7 @@ static __always_inline int note(struct file *file, __u64 start, __u64 size, enum
         .file = (__u64)file, .start = start, .end = start + size, .weight = weight};
     access.write = write;
     access.fault = kind >= ACCESS_FAULT;
-    access.file_bytes = inode->i_size;
+    access.file_bytes = mapping->host->i_size;
     if (kind == ACCESS_WRITE) {
         access.sequential = start >= access.file_bytes;
         if (access.end > access.file_bytes)
@@ -227,4 +239,17 @@ int on_fault_around(const __u64 *args)
 {
     struct vm_fault *fault = (struct vm_fault *)args[0];
     return note(fault->vma->vm_file, fault->pgoff << page_shift, 1, ACCESS_FAULT);
+}
+
+/* Every inode that leaves memory passes here. One with no links has left its disk too. */
+SEC("fentry/truncate_inode_pages_final")
+int on_release(const __u64 *args)
+{
+    struct inode *inode = ((struct address_space *)args[0])->host;
+    struct file_id id;
+    if (inode->i_nlink || !identify(inode, &id))
+        return 0;
+    deletions[deletion_count % HEAT_DELETIONS] = id;
+    deletion_count++;
+    return 0;
 }

@@ -61,6 +61,7 @@ struct inode {
     struct super_block *i_sb;
     struct address_space *i_mapping;
     unsigned long i_ino;
+    unsigned int i_nlink;
     __u32 i_rdev;
     long long i_size;
     struct list_head i_sb_list;

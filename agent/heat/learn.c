@@ -125,6 +125,13 @@ void learn_touch(struct heat_table *table, const struct heat_context *context,
         range->failures = range->retry_at = 0;
 }
 
+void learn_deletion(struct heat_table *table, const struct file_id *id)
+{
+    struct heat_file *file = table_find_file(table, id);
+    if (file)
+        file->deleted = true;
+}
+
 void learn_census_begin(struct heat_table *table)
 {
     table->census++;
@@ -167,7 +174,9 @@ void learn_sighting(struct heat_table *table, const struct heat_context *context
 void learn_census_end(struct heat_table *table, const struct heat_context *context)
 {
     for (struct heat_range *range = NULL; (range = table_next(table, range));) {
-        if (range->census != table->census && range->cached_kib) {
+        if (file_of(table, range)->deleted) {
+            table_remove(table, range);
+        } else if (range->census != table->census && range->cached_kib) {
             range->measured_kib = range->cached_kib;
             set_cached(table, context, range, 0);
         }
@@ -185,7 +194,9 @@ void learn_eviction(struct heat_table *table, const struct heat_context *context
         return;
     }
     if (job->outcome == RANGE_UNREACHABLE || job->after_kib) {
-        range->failures += range->failures < MAX_FAILURES;
+        /* Each try walks every page, and a range that is mapped in full seldom changes. */
+        bool futile = job->mapped && job->after_kib >= job->before_kib;
+        range->failures = min_u64(range->failures + (futile ? 4 : 1), MAX_FAILURES);
         range->retry_at =
             ticks(context->now_us + ((job->mapped ? MAPPED_RETRY_US : SEC) << range->failures));
     } else {

@@ -40,6 +40,8 @@ struct range_job {
 void learn_touch(struct heat_table *table, const struct heat_context *context,
                  const struct touch_key *key, const struct touch *touch,
                  struct heat_traffic *traffic);
+/* The file goes at the end of the next census. */
+void learn_deletion(struct heat_table *table, const struct file_id *id);
 
 void learn_census_begin(struct heat_table *table);
 void learn_sighting(struct heat_table *table, const struct heat_context *context,

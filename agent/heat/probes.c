@@ -27,6 +27,7 @@ struct probes {
     struct heat_bpf *bpf;
     uint32_t capacity;
     uint32_t last_drained;
+    uint32_t deletions_taken;
     struct touch_key keys[DRAIN_BATCH];
     struct touch touches[DRAIN_BATCH];
 };
@@ -110,11 +111,19 @@ void probes_close(struct probes *probes)
     free(probes);
 }
 
-uint64_t probes_drain(struct probes *probes,
-                      void (*take)(const struct touch_key *key, const struct touch *touch,
-                                   void *data),
-                      void *data)
+static void take_deletions(struct probes *probes, uint32_t end, const struct drain_handler *handler,
+                           void *data)
 {
+    uint32_t count = min_u64(end - probes->deletions_taken, HEAT_DELETIONS);
+    for (uint32_t at = end - count; at != end; at++)
+        handler->deleted(&probes->bpf->bss->deletions[at % HEAT_DELETIONS], data);
+    probes->deletions_taken = end;
+}
+
+uint64_t probes_drain(struct probes *probes, const struct drain_handler *handler, void *data)
+{
+    /* Before the touches, so that none of a deleted file is left for the next drain. */
+    uint32_t deletions = __atomic_load_n(&probes->bpf->bss->deletion_count, __ATOMIC_ACQUIRE);
     int fd = bpf_map__fd(probes->bpf->maps.touches);
     uint32_t position = 0;
     int r = 0;
@@ -128,11 +137,12 @@ uint64_t probes_drain(struct probes *probes,
             break;
         }
         for (uint32_t i = 0; i < count; i++)
-            take(&probes->keys[i], &probes->touches[i], data);
+            handler->touched(&probes->keys[i], &probes->touches[i], data);
         probes->last_drained += count;
     }
     /* After the drain, so that the first access to any range makes a new touch. */
     __atomic_fetch_add(&probes->bpf->bss->epoch, 1, __ATOMIC_RELEASE);
+    take_deletions(probes, deletions, handler, data);
     return scale_u64(probes->last_drained, PPM, probes->capacity);
 }
 

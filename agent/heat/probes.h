@@ -13,11 +13,13 @@ struct probes;
 struct probes *probes_open(uint64_t memory_bytes, struct error *err);
 void probes_close(struct probes *probes);
 
-/* Hands over and forgets every touch. Returns how full the kernel's map was, in ppm. */
-uint64_t probes_drain(struct probes *probes,
-                      void (*take)(const struct touch_key *key, const struct touch *touch,
-                                   void *data),
-                      void *data);
+struct drain_handler {
+    void (*touched)(const struct touch_key *key, const struct touch *touch, void *data);
+    void (*deleted)(const struct file_id *id, void *data);
+};
+
+/* Hands over and forgets all news. Returns how full the kernel's map of touches was, in ppm. */
+uint64_t probes_drain(struct probes *probes, const struct drain_handler *handler, void *data);
 
 /* Accesses that found the map full, since the programs were loaded. */
 uint64_t probes_drops(const struct probes *probes);

@@ -8,9 +8,10 @@
 #define HEAT_RANGE_BYTES (1ULL << HEAT_RANGE_SHIFT)
 #define HEAT_CHUNK_BYTES (1ULL << HEAT_CHUNK_SHIFT)
 
-/* Between two drains, this many accesses to a range are exact, and then one in so many counts. */
+/* Between two drains, this many accesses to a range are exact, and the rest are sampled. */
 #define HEAT_SAMPLE 16
 
+#define HEAT_DELETIONS 1024 /* between two drains; any more age out as uncached files do */
 #define HEAT_CENSUS_BATCH 256
 #define HEAT_DEVICE_INODE (~0ULL) /* the inode number of a block device's own cache */
 

@@ -25,6 +25,7 @@ struct heat_file {
     uint32_t next;
     uint8_t rank;
     bool mapped;
+    bool deleted;
 };
 
 struct heat_range {

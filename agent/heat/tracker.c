@@ -137,9 +137,15 @@ static void take_touch(const struct touch_key *key, const struct touch *touch, v
         learn_touch(&tracker->table, &tracker->context, key, touch, &tracker->traffic);
 }
 
+static void take_deletion(const struct file_id *id, void *data)
+{
+    learn_deletion(&((struct tracker *)data)->table, id);
+}
+
 static void drain(struct tracker *tracker)
 {
-    tracker->fullness_ppm = probes_drain(tracker->probes, take_touch, tracker);
+    static const struct drain_handler handler = {take_touch, take_deletion};
+    tracker->fullness_ppm = probes_drain(tracker->probes, &handler, tracker);
     uint64_t drops = probes_drops(tracker->probes);
     if (drops != tracker->kernel_drops)
         tracker->table.blind_until = ticks(tracker->context.now_us);
@@ -190,7 +196,9 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
 
 uint64_t tracker_patience_us(const struct tracker *tracker)
 {
-    return tracker->fullness_ppm > PPM / 4 ? 200 * MSEC : SEC;
+    if (tracker->fullness_ppm > PPM / 4)
+        return 200 * MSEC;
+    return tracker->fullness_ppm > PPM / 8 ? SEC : UNKNOWN;
 }
 
 void tracker_set_untracked(struct tracker *tracker, const struct file_id *ids, size_t count)

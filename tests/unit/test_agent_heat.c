@@ -263,6 +263,18 @@ TEST(a_deleted_file_is_not_wanted_back)
     assert_int_equal(summary().working_bytes + summary().wanted_bytes, 0);
 }
 
+TEST(a_deleted_file_takes_no_room)
+{
+    struct file_id deleted = file(1);
+    read_file(deleted, 4, AT_RANDOM);
+    read_file(file(2), 3, AT_RANDOM);
+    learn_deletion(&table, &deleted);
+    learn_census_begin(&table);
+    learn_census_end(&table, &context);
+    assert_int_equal(table.range_count, 3);
+    assert_null(table_find_file(&table, &deleted));
+}
+
 TEST(the_gap_is_a_moving_average_of_weight_one_sixteenth)
 {
     struct usage usage = {0};
@@ -311,6 +323,7 @@ int main(void)
         CASE(protected_files_stay_and_marked_ones_go_first),
         CASE(the_hottest_squeezed_ranges_come_back_first),
         CASE(a_deleted_file_is_not_wanted_back),
+        CASE(a_deleted_file_takes_no_room),
         CASE(the_gap_is_a_moving_average_of_weight_one_sixteenth),
         CASE(each_of_the_six_inputs_moves_the_temperature),
     };

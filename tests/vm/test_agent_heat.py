@@ -105,6 +105,17 @@ def test_a_file_that_takes_a_deleted_ones_inode_starts_cold(guest):
         assert heat(guest, "/ext4/x")["reads"] == 0
 
 
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_deleted_files_leave_the_table(guests, kernel):
+    guest = guests[kernel]
+    with agent_in(guest) as channel:
+        for mount in ("/ext4", "/xfs"):
+            guest.work("make-files", f"{mount}/scratch", count=300, block=4096).wait()
+        ranges = report_when(channel, lambda r: r["heat_ranges"] >= 600)["heat_ranges"]
+        guest.run("rm -r /ext4/scratch /xfs/scratch")
+        report_when(channel, lambda r: r["heat_ranges"] <= ranges - 600)
+
+
 def test_excluded_files_and_mounts_stay_until_they_are_tracked_again(guest):
     with agent_in(guest, reclaim=QUICK, heat={"exclude": "/xfs"}):
         guest.run("ebb-agent heat --untrack /ext4/hot")
