@@ -84,6 +84,8 @@ void act(struct agent *agent, const struct plan *plan)
         if (plan->compact)
             start_compaction(agent);
     }
+    agent->reconfigure |= plan->only_sort != agent->engines.context.only_sorting;
+    agent->engines.context.only_sorting = plan->only_sort;
     for (int engine = 0; engine < ENGINE_COUNT; engine++)
         if (plan->orders[engine].go)
             engines_start(&agent->engines, engine, &plan->orders[engine]);

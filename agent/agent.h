@@ -11,6 +11,7 @@ struct agent {
     int argc;
     char **argv;
     struct agent_config config;
+    bool resting;     /* as the last plan said */
     bool reconfigure; /* the engines must catch up with the config, once they are idle */
 
     struct loop *loop;

@@ -103,6 +103,7 @@ void configure(struct agent *agent)
     agent->reconfigure = false;
     configure_tracker(agent);
     engines_probe(&agent->engines);
+    agent->snapshot.only_sorting = agent->engines.context.only_sorting;
     configure_zram(agent);
     engines_describe(&agent->engines, &after);
     if (strcmp(before.engine, after.engine) != 0 ||

@@ -36,6 +36,7 @@ static void cycle(struct agent *agent, bool pressure)
         act(agent, &plan);
     }
 
+    agent->resting = plan.resting;
     uint64_t next_us = min_u64(plan.next_us, sessions_report(agent));
     timer_arm(agent->tick,
               context->tracker ? min_u64(next_us, tracker_patience_us(context->tracker)) : next_us);
@@ -54,7 +55,9 @@ static void on_tick(void *data)
 
 static void on_order_finished(void *data)
 {
-    timer_arm(((struct agent *)data)->tick, AFTER_ORDER_US);
+    struct agent *agent = data;
+    if (!agent->resting || agent->reconfigure)
+        timer_arm(agent->tick, AFTER_ORDER_US);
 }
 
 static void on_pressure(int fd, int revents, void *data)

@@ -18,6 +18,9 @@ static const char *const engines[] = {
 
 static const char *const methods[] = {[DAMON_SWEEP] = "sweep", [DAMON_REGIONS] = "regions", NULL};
 
+static const char *const sort_modes[] = {
+    [SORT_NO] = "no", [SORT_YES] = "yes", [SORT_AUTO] = "auto", NULL};
+
 static const struct setting settings[] = {
     {SET("agent", "port", TEXT, port, "",
          "The port to the host. Empty finds the virtio-serial port org.ebb.agent.0."),
@@ -115,8 +118,10 @@ static const struct setting settings[] = {
          "The most regions into which the regions method divides memory."),
      .min = 3, .max = 100000},
 
-    {SET("lru_sort", "enabled", BOOL, lru_sort.enabled, "no",
-         "Move hot regions up the LRU and cold ones down. This implies DAMON's regions method.")},
+    {SET("lru_sort", "enabled", CHOICE, lru_sort.mode, "auto",
+         "Move hot regions up the LRU and cold ones down. yes implies DAMON's regions method; auto "
+         "sorts the classic LRU while memory is short."),
+     .choices = sort_modes},
     {SET("lru_sort", "hot_threshold", RATIO, lru_sort.hot_ppm, "50%",
          "A region is hot when this share of its samples saw an access."),
      .max = PPM},

@@ -33,17 +33,18 @@ static int open_engine(struct engine_context *context, struct error *why)
         return error_set(why, -ECANCELED, "a dry run leaves accessed bits alone");
     if (!known(context->snapshot->memory_end))
         return error_set(why, -EPERM, "/proc/iomem hides the addresses of RAM");
-    if (context->damon.claimed && !context->damon.lost &&
-        context->damon.regions == damon_uses_regions(config) &&
-        context->damon.sorting == config->lru_sort.enabled) {
+    bool regions = damon_uses_regions(config) || context->only_sorting;
+    bool sorting = config->lru_sort.mode == SORT_YES || context->only_sorting;
+    if (context->damon.claimed && !context->damon.lost && context->damon.regions == regions &&
+        context->damon.sorting == sorting) {
         context->damon.stale = true;
         return 0;
     }
     close_engine(context);
     int r = damon_claim(why);
     context->damon.claimed = r == 0;
-    context->damon.regions = damon_uses_regions(config);
-    context->damon.sorting = config->lru_sort.enabled;
+    context->damon.regions = regions;
+    context->damon.sorting = sorting;
     return r;
 }
 
@@ -67,6 +68,7 @@ static struct job *prepare(struct engine_context *context, const struct order *o
         .memory_end = context->snapshot->memory_end,
         .cold_age_us = order->cold_age_us,
         .mglru = context->snapshot->mglru,
+        .sorting = context->damon.sorting,
         .scope = {kinds & PAGES_FILE, kinds & PAGES_ANON, take != 0, context->cgroup_root,
                   &job->ranks},
         .intervals = config->damon,

@@ -27,6 +27,7 @@ struct engine_context {
     int cgroup_root;
     struct cgroup_ranks ranks;
     uint64_t kernel_cpu_us;
+    bool only_sorting; /* the damon engine takes it up when it is next opened */
 
     struct {
         bool claimed;

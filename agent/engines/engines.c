@@ -17,7 +17,7 @@ static const struct engine *const table[ENGINE_COUNT] = {
 static int allowed(const struct engine_context *context, enum engine_id id, struct error *why)
 {
     const struct agent_config *config = context->config;
-    bool sorts = id == ENGINE_DAMON && config->lru_sort.enabled;
+    bool sorts = id == ENGINE_DAMON && config->lru_sort.mode == SORT_YES;
     if (!config->reclaim.enabled && !sorts)
         return error_set(why, -ECANCELED, "reclaim is off in the config");
     if (config->reclaim.engine != ENGINE_AUTO && config->reclaim.engine != (int)id && !sorts)

@@ -319,8 +319,7 @@ int damon_monitor(const struct damon_monitor *monitor)
     struct writer writer = {0};
     if (!is_ours())
         return -EBUSY;
-    put_context(&writer, intervals, 0, monitor->memory_end,
-                monitor->sort.enabled ? SCHEME_COUNT : 1);
+    put_context(&writer, intervals, 0, monitor->memory_end, monitor->sorting ? SCHEME_COUNT : 1);
     put_scheme(
         &writer, SCHEME_RECLAIM, monitor->scope.evict ? "pageout" : "stat",
         (struct pattern){
@@ -328,7 +327,7 @@ int damon_monitor(const struct damon_monitor *monitor)
     put_u64(&writer, "apply_interval_us", 0);
     put_quota(&writer, &monitor->quota, true);
     put_filters(&writer, SCHEME_RECLAIM, &monitor->scope, 0, 0);
-    if (monitor->sort.enabled) {
+    if (monitor->sorting) {
         uint64_t hot = max_u64(scale_u64(samples, monitor->sort.hot_ppm, PPM), 1);
         put_sorting(&writer, monitor, SCHEME_PROMOTE, "lru_prio",
                     (struct pattern){.min_accesses = hot, .max_accesses = UINT_MAX});

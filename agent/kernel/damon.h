@@ -45,6 +45,7 @@ struct damon_monitor {
     uint64_t memory_end;
     uint64_t cold_age_us;
     bool mglru;
+    bool sorting;
     struct damon_scope scope;
     struct damon_config intervals;
     struct quota quota;

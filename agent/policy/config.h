@@ -20,6 +20,12 @@ enum damon_method {
     DAMON_REGIONS,
 };
 
+enum sort_mode {
+    SORT_NO,
+    SORT_YES,
+    SORT_AUTO,
+};
+
 /* Shares of free memory. Work starts below mid, and stops above high and below low. */
 struct watermarks {
     uint64_t high_ppm;
@@ -73,7 +79,7 @@ struct agent_config {
         uint64_t max_regions;
     } damon;
     struct sort_config {
-        bool enabled;
+        int mode;
         uint64_t hot_ppm;
         uint64_t cold_age_us;
         struct quota quota;
@@ -99,5 +105,5 @@ struct agent_config {
 /* LRU sorting needs DAMON's sampling, which spoils the evidence that a sweep relies on. */
 static inline bool damon_uses_regions(const struct agent_config *config)
 {
-    return config->damon.method == DAMON_REGIONS || config->lru_sort.enabled;
+    return config->damon.method == DAMON_REGIONS || config->lru_sort.mode == SORT_YES;
 }

@@ -5,7 +5,7 @@
 
 #include "agent/policy/parts.h"
 
-#define IDLE_TICK_US SEC
+#define LONGEST_REST_US (4 * SEC)
 
 const char *activity_name(enum activity activity)
 {
@@ -52,11 +52,15 @@ bool may_swap(const struct agent_config *config, const struct snapshot *snapshot
     return !config->reclaim.skip_anon && memory->swap_free_bytes > memory->swap_total_bytes / 10;
 }
 
+bool damon_finds_cold(const struct snapshot *snapshot)
+{
+    return snapshot->engines[ENGINE_DAMON].ready && !snapshot->only_sorting;
+}
+
 /* Under MGLRU, read() and write() leave no mark that DAMON can see. The tracker does better. */
 bool damon_sees_files(const struct snapshot *snapshot)
 {
-    return snapshot->engines[ENGINE_DAMON].ready && !snapshot->mglru &&
-           !snapshot->engines[ENGINE_HEAT].ready;
+    return damon_finds_cold(snapshot) && !snapshot->mglru && !snapshot->engines[ENGINE_HEAT].ready;
 }
 
 bool place_order(struct decision *d, enum engine_id engine, struct order order)
@@ -122,12 +126,13 @@ void decide(const struct agent_config *config, struct policy_state *state,
             const struct snapshot *snapshot, struct plan *plan)
 {
     struct decision d = {config, snapshot, terms_in_force(config, snapshot), state, plan};
-    *plan = (struct plan){.next_us = IDLE_TICK_US};
+    *plan = (struct plan){.next_us = LONGEST_REST_US};
 
     take_outcomes(&d);
     explain_gate(&d, gate_update(&state->gate, config, &d.terms, snapshot));
 
     plan_eviction(&d);
+    plan_sorting(&d);
     plan_sweep(&d);
     plan_mappings(&d);
     plan_lru(&d);
@@ -135,6 +140,7 @@ void decide(const struct agent_config *config, struct policy_state *state,
     plan_swappiness(&d);
     plan_dirty_limit(&d);
     plan_handback(&d);
+    plan_rest(&d);
 
     for (int engine = 0; engine < ENGINE_COUNT; engine++)
         if (plan->orders[engine].go)

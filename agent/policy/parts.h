@@ -10,11 +10,13 @@
 void plan_eviction(struct decision *d); /* by name, and the squeeze */
 void plan_rewarm(struct decision *d);
 void plan_lru(struct decision *d);
+void plan_sorting(struct decision *d);
 void plan_sweep(struct decision *d);
 void plan_mappings(struct decision *d);
 void plan_swappiness(struct decision *d);
 void plan_dirty_limit(struct decision *d);
 void plan_handback(struct decision *d);
+void plan_rest(struct decision *d);
 
 /* The engine can take an order now. */
 bool engine_free(const struct decision *d, enum engine_id engine);
@@ -22,6 +24,7 @@ bool engine_free(const struct decision *d, enum engine_id engine);
 /* Watermarks, the lease and the brake all allow reclaim. */
 bool may_reclaim(const struct decision *d);
 bool may_swap(const struct agent_config *config, const struct snapshot *snapshot);
+bool damon_finds_cold(const struct snapshot *snapshot);
 bool damon_sees_files(const struct snapshot *snapshot);
 
 /* Passes the order through the quota and into the plan. False if the quota is spent. */

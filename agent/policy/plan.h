@@ -42,7 +42,9 @@ struct plan {
     uint64_t dirty_background_bytes;
     uint64_t reporting_order;
     bool compact;
+    bool only_sort;   /* lend DAMON to LRU sorting */
     uint64_t next_us; /* until the next look */
+    bool resting;     /* the end of a scan can wait for that look */
     enum activity activity;
     char reason[160];
 };

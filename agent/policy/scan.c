@@ -62,13 +62,34 @@ static unsigned takeable(const struct decision *d, unsigned kinds)
     return may_swap(d->config, d->snapshot) ? kinds : kinds & ~(unsigned)PAGES_ANON;
 }
 
+/*
+ * Sorting helps the classic LRU and harms MGLRU. It costs CPU, and DAMON cannot sweep meanwhile, so
+ * by default it runs only while the kernel may soon have to choose. It outlasts the shortage by
+ * the passes that the mappings engine, which stands in for the sweep, needs for a verdict. Without
+ * the heat engine, the sweep is all that can judge the cache, and is not given up.
+ */
+void plan_sorting(struct decision *d)
+{
+    const struct agent_config *config = d->config;
+    const struct snapshot *snapshot = d->snapshot;
+    uint64_t *crowded_at_us = &d->state->crowded_at_us;
+    if (config->lru_sort.mode != SORT_AUTO || snapshot->mglru || damon_uses_regions(config) ||
+        !snapshot->engines[ENGINE_DAMON].ready || !snapshot->engines[ENGINE_HEAT].ready)
+        return;
+    if (footprint_bytes(&snapshot->memory) > snapshot->memory.usable_bytes / 4 * 3)
+        *crowded_at_us = snapshot->now_us;
+    d->plan->only_sort =
+        *crowded_at_us && snapshot->now_us - *crowded_at_us < 3 * d->terms.cold_age_us;
+}
+
 /* The kernel runs this method by itself. The agent only passes on changes and reads counters. */
 static void plan_regions(struct decision *d, unsigned look)
 {
     struct scan_state *scan = &d->state->sweep;
     *scan = (struct scan_state){.started_us = scan->started_us}; /* sampling spoils any marks */
     const struct order *last = &d->state->running[ENGINE_DAMON];
-    struct order order = {.go = true, .look = look, .take = takeable(d, look)};
+    struct order order = {.go = true, .look = look};
+    order.take = damon_finds_cold(d->snapshot) ? takeable(d, look) : 0;
     order.cold_age_us = d->terms.cold_age_us;
     bool changed = order.take != last->take || order.cold_age_us != last->cold_age_us;
     if (engine_free(d, ENGINE_DAMON) &&
@@ -110,7 +131,7 @@ void plan_sweep(struct decision *d)
     unsigned look = PAGES_ANON | (damon_sees_files(snapshot) ? PAGES_FILE : 0);
     if (!status->ready)
         return;
-    if (damon_uses_regions(d->config)) {
+    if (damon_uses_regions(d->config) || snapshot->only_sorting) {
         plan_regions(d, look);
         return;
     }
@@ -173,7 +194,7 @@ void plan_mappings(struct decision *d)
         take_mappings(d, &status->outcome);
 
     unsigned look = scan->unfinished ? d->state->running[ENGINE_MAPPINGS].look : 0;
-    if (!snapshot->engines[ENGINE_DAMON].ready && snapshot->memory.anon_bytes >= WORTH_A_SCAN_BYTES)
+    if (!damon_finds_cold(snapshot) && snapshot->memory.anon_bytes >= WORTH_A_SCAN_BYTES)
         look |= PAGES_ANON;
     if (!damon_sees_files(snapshot) && snapshot->memory.mapped_bytes >= WORTH_A_SCAN_BYTES)
         look |= PAGES_FILE;

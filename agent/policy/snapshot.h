@@ -93,6 +93,7 @@ struct snapshot {
     struct engine_status engines[ENGINE_COUNT];
     uint64_t memory_end; /* the physical address at which RAM ends */
     bool mglru;
+    bool only_sorting; /* DAMON is lent to LRU sorting, and looks for no cold memory */
 
     struct tunable swappiness;
     uint64_t file_read_us_per_mib; /* what the disks took lately; UNKNOWN before any read */

@@ -63,6 +63,9 @@ struct policy_state {
     uint64_t anon_owed_bytes; /* found cold or written to swap, for memory.reclaim to finish */
     uint64_t squeezed_at_us;
     uint64_t rewarm_due_us;
+    uint64_t crowded_at_us; /* when free memory was last short; 0 while it has not been */
+    uint64_t stirred_at_us;
+    uint64_t stirred_footprint_bytes;
     struct scan_state sweep;
     struct scan_state mappings;
     struct probe_state probe;

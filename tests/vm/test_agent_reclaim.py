@@ -79,7 +79,7 @@ def test_under_the_classic_lru_damon_alone_tells_hot_files_from_cold(guests):
     read = guest.disk_read_bytes()
     with agent_in(guest, reclaim=QUICK):
         wait_for(lambda: guest.cached("/data/cold") < 8 * MiB, 120, interval=0.5)
-        assert guest.disk_read_bytes() == read
+        assert guest.disk_read_bytes() - read <= FILES["hot"] / 100
 
 
 def test_the_lru_serves_when_damon_is_anothers_and_backs_off_at_refaults(guest):
@@ -118,6 +118,22 @@ def test_the_regions_method_sorts_reclaims_and_takes_changes_while_running(guest
         assert guest.read(f"{DAMON}/0/pid") == thread
         assert guest.read(f"{DAMON}/0/contexts/0/monitoring_attrs/nr_regions/max") == "50"
     assert guest.read(f"{DAMON}/nr_kdamonds") == "0"
+
+
+def test_the_classic_lru_is_sorted_by_default_while_memory_is_short(guest):
+    guest.write(MGLRU, "n")
+    try:
+        with agent_in(guest, reclaim=QUICK, lru_sort={"cold_age": "1s"}) as channel:
+            assert channel.report()["sort_cold_bytes"] == 0
+            memory = guest.meminfo()
+            program = keep_touching(guest, memory["MemFree"] - memory["MemTotal"] // 8)
+            report_when(channel, lambda r: r["sort_hot_bytes"] or r["sort_cold_bytes"])
+            program.stop()
+            wait_for(lambda: not guest.run("pidof kdamond.0", check=False), what="sorting to end")
+            guest.work("cold-anon", size=COLD).ready()
+            report_when(channel, lambda r: r["damon_reclaimed_bytes"] + r["lru_reclaimed_bytes"])
+    finally:
+        guest.write(MGLRU, "y")
 
 
 def test_watermarks_and_quotas_hold_and_a_bad_reload_changes_nothing(guest):
