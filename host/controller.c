@@ -11,6 +11,7 @@
 
 #define TICK_US (100 * MSEC) /* a guest that reads at 125 MB/s grows by 12 MB in this time */
 #define IDLE_TICK_US SEC
+#define STILL_REPORT_US (3 * SEC) /* each report costs the guest a look at itself */
 #define STOP_WAIT_US (3 * SEC)
 #define WARN_AGAIN_US (300 * SEC)
 
@@ -68,6 +69,9 @@ static void observe(struct controller *controller, uint64_t now_us)
         .patience_us = calm.patience_us,
     };
 
+    struct cadence still = calm;
+    still.report_us = still.patience_us = max_u64(calm.report_us, STILL_REPORT_US);
+
     controller->deciding_count = 0;
     for (size_t i = 0; i < roster->count; i++) {
         struct guest *guest = roster->guests[i];
@@ -76,7 +80,9 @@ static void observe(struct controller *controller, uint64_t now_us)
             visit_request(guest, 0);
             continue;
         }
-        guest_observe(guest, guest->policy.plan.watch ? &keen : &calm, now_us);
+        const struct guest_plan *plan = &guest->policy.plan;
+        const struct cadence *unwatched = plan->still ? &still : &calm;
+        guest_observe(guest, plan->watch ? &keen : unwatched, now_us);
         if (guest_is_ready(guest, now_us))
             roster->deciding[controller->deciding_count++] = &guest->policy;
     }

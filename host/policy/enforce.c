@@ -7,6 +7,7 @@
 #define STALLING_STEP_GAP_US (400 * MSEC)
 #define RELAPSE_US (30 * SEC) /* squeezed again within this time, a guest was let go too early */
 #define INTRODUCTION_US (5 * SEC) /* for a guest that is found held to be heard from */
+#define STILL_US (10 * SEC)
 #define CALM_LEAST_US SEC
 #define CALM_MOST_US (300 * SEC)
 
@@ -188,6 +189,9 @@ static void run_pulse(const struct round *round, struct policy_guest *guest)
 
     bool returned = !is_over_grant(guest) &&
                     held_bytes(guest) <= demand->need_bytes + tolerance(demand->need_bytes);
+    /* A slow balloon can outlast the shortage, and by then reporting does as well. */
+    returned |= !is_over_grant(guest) && guest->seen.has_reporting && !round->above_watermark &&
+                round->now_us - squeeze->began_us >= 2 * PULSE_LINGER_US;
     if (squeeze->forced && refills &&
         (is_at_bottom(round, guest, goal, 0) || !is_over_grant(guest)))
         guest->plan.step = STEP_HELD;
@@ -333,4 +337,7 @@ void enforce_guest(struct round *round, struct policy_guest *guest)
     plan->watch =
         guest->demand.sharing && (moving || known(plan->target_bytes) || plan->step == STEP_PULSE ||
                                   (round->growing && round->above_watermark));
+    plan->still = plan->state == STATE_MANAGED && plan->reason == REASON_ROOMY && !plan->watch &&
+                  !round->above_watermark &&
+                  since_us(round->now_us, guest->estimate.stirred_us) >= STILL_US;
 }

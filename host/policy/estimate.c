@@ -10,6 +10,7 @@
 #define GROWTH_WINDOW_US (80 * MSEC) /* over less, the kernel's batched counters are too coarse */
 #define GROWTH_DECAY_US (700 * MSEC)
 #define LEASE_LAG_US (300 * MSEC) /* a growing guest must stay clear of its last footprint */
+#define STIR_BYTES (8 * MIB)
 #define HUNGER_DECAY_US (10 * SEC)
 #define LINGER_US (3 * SEC) /* gain and streaming count for this long after they were reported */
 
@@ -136,6 +137,18 @@ static void read_mood(const struct round *round, struct policy_guest *guest)
         estimate->pressed_us = round->now_us;
 }
 
+static void track_stirs(const struct round *round, struct policy_guest *guest)
+{
+    struct guest_estimate *estimate = &guest->estimate;
+    uint64_t now = held_bytes(guest);
+    uint64_t then = estimate->stirred_bytes;
+
+    if (is_pressing(guest) || max_u64(now, then) - min_u64(now, then) > STIR_BYTES) {
+        estimate->stirred_us = round->now_us;
+        estimate->stirred_bytes = now;
+    }
+}
+
 static void read_levels(struct policy_guest *guest)
 {
     const struct guest_signals *signals = &guest->seen.signals;
@@ -178,20 +191,35 @@ static void track_hunger(const struct round *round, struct policy_guest *guest)
         *hunger -= scale_u64(*hunger - now, round->elapsed_us, HUNGER_DECAY_US);
 }
 
-uint64_t estimate_idle(const struct policy_guest *guest, uint64_t age_us)
+static size_t rung_of(uint64_t age_us)
 {
-    const struct guest_signals *signals = &guest->seen.signals;
-    for (size_t i = 0; i < IDLE_AGE_COUNT; i++)
-        if (idle_ages_us[i] >= age_us)
-            return known_or(signals->idle_bytes[i], 0);
-    return 0;
+    size_t rung = 0;
+    while (rung < IDLE_AGE_COUNT && idle_ages_us[rung] < age_us)
+        rung++;
+    return rung;
 }
 
+uint64_t estimate_idle(const struct policy_guest *guest, uint64_t age_us)
+{
+    size_t rung = rung_of(age_us);
+    return rung < IDLE_AGE_COUNT ? known_or(guest->seen.signals.idle_bytes[rung], 0) : 0;
+}
+
+/*
+ * What was left all at once is all of one age, with little just younger. A hot set that is read
+ * slowly, as on a host short of CPU, has memory at every age, and wants the oldest back next.
+ */
 static bool has_gone_quiet(const struct policy_guest *guest, uint64_t age_us)
 {
     const struct guest_signals *signals = &guest->seen.signals;
+    size_t rung = rung_of(age_us);
     uint64_t evictable = sub_u64(signals->occupied_bytes, known_or(signals->pinned_bytes, 0));
-    return estimate_idle(guest, age_us) >= max_u64(evictable / 2, guest->demand.margin_bytes / 4);
+    uint64_t idle = estimate_idle(guest, age_us);
+    uint64_t just_younger =
+        sub_u64(rung ? known_or(signals->idle_bytes[rung - 1], 0) : evictable, idle);
+
+    return idle >= max_u64(evictable / 2, guest->demand.margin_bytes / 4) &&
+           just_younger <= idle / 16;
 }
 
 uint64_t estimate_age(const struct policy_guest *guest, uint64_t tight_age_us)
@@ -258,6 +286,7 @@ void estimate_guest(const struct round *round, struct policy_guest *guest)
         return;
     }
     read_mood(round, guest);
+    track_stirs(round, guest);
     read_levels(guest);
     /* Whatever the estimate of the overhead, a guest at its ceiling holds no more than is right. */
     if (guest->seen.size_bytes <= demand->ceiling_size_bytes)

@@ -31,6 +31,8 @@ struct guest_estimate {
     uint64_t gained_us;
     uint64_t streamed_us;
     uint64_t pressed_us;
+    uint64_t stirred_us; /* when it last pressed, or what it holds last moved */
+    uint64_t stirred_bytes;
     uint64_t taken_us; /* when a shortened cold age last took memory from it */
     uint64_t taken_age_us;
     uint64_t regret_age_us; /* a cold age that proved too short for it, with a margin */
@@ -93,6 +95,7 @@ struct guest_plan {
     uint64_t footprint_bytes;
     bool hold;  /* the agent must reclaim nothing */
     bool watch; /* things move: measure this guest often */
+    bool still; /* nothing does: it may report seldom */
 };
 
 /* The caller fills in seen, and reads plan. The rest is the policy's own. */

@@ -4,6 +4,7 @@
 
 #define KERNEL 37.0    /* set aside at boot */
 #define WATERMARK 30.0 /* what the guest's kernel keeps free */
+#define READS_PER_MIB 8
 #define EVICT_RATE 500.0
 #define DEFLATE_RATE 1200.0
 #define REPORTING_DELAY 2.0
@@ -123,6 +124,14 @@ static void run_load(struct model *model, double now, double step)
         ((model->load == LOAD_STREAM ? model->disk_rate : 0) - model->stream_rate) * weight;
 }
 
+/* While it is read at random, a range is idle by chance, the more so the slower the reader. */
+static double idle_in_set(const struct model *model, double now, double age)
+{
+    if (model->load == LOAD_HOT)
+        return model->cached * exp(-READS_PER_MIB * model->cached_rate * age / model->data_set);
+    return now - model->used_at >= age ? model->cached : 0;
+}
+
 static void run_agent(struct model *model, double now, double step)
 {
     const struct guest_plan *lease = &model->lease;
@@ -134,8 +143,10 @@ static void run_agent(struct model *model, double now, double step)
     age = fmax(age, AGENT_MIN_AGE);
     if (now - model->cold_since >= age)
         release(model, take_cold(model, budget), now);
-    if (now - model->used_at >= age)
-        release(model, take(&model->cached, budget), now);
+    double gone_already = model->load == LOAD_HOT ? model->seen - model->cached : 0;
+    double due = idle_in_set(model, now, age) - gone_already;
+    if (due >= 1)
+        release(model, take(&model->cached, fmin(budget, due)), now);
     if (model->load != LOAD_STREAM)
         release(model, take(&model->streamed, budget / 10), now);
     if (!known(lease->footprint_bytes))
@@ -212,7 +223,7 @@ static void add_agent_figures(const struct model *model, double now, struct gues
     for (size_t i = 0; i < IDLE_AGE_COUNT; i++) {
         double age = (double)idle_ages_us[i] / 1e6;
         signals->idle_bytes[i] = to_bytes((now - model->cold_since >= age ? model->cold : 0) +
-                                          (now - model->used_at >= age ? model->cached : 0) +
+                                          idle_in_set(model, now, age) +
                                           fmax(model->streamed - model->disk_rate * age, 0));
     }
 }

@@ -268,6 +268,33 @@ TEST(guest_that_pauses_between_bursts_is_not_emptied_each_time)
     assert_between(bursty->disk_reads / 200, 1, 10);
 }
 
+TEST(slow_reader_is_not_taken_for_idle)
+{
+    struct world *world = world_new(1560);
+    struct model *slow = world_add(world, 768, LOAD_HOT, 400);
+    struct model *late = world_add(world, 768, LOAD_IDLE, 480);
+    world_add(world, 768, LOAD_IDLE, 480);
+    slow->cached = slow->seen = 400;
+    slow->cached_rate = 40; /* two thirds of its data is half a second old at any time */
+    world_run(world, 5);
+    late->load = LOAD_HOT;
+    world_run(world, 30);
+    assert_between(slow->disk_reads, 0, 8);
+    assert_between(late->cached, 470, 480);
+}
+
+TEST(still_guest_reports_seldom_until_it_stirs)
+{
+    struct world *world = world_new(1400);
+    struct model *guest = world_add(world, 768, LOAD_IDLE, 480);
+    world_run(world, 15);
+    assert_true(guest->policy.plan.still);
+    assert_state(guest, "managed");
+    guest->load = LOAD_HOT;
+    world_run(world, 0.3);
+    assert_false(guest->policy.plan.still);
+}
+
 TEST(liar_wins_no_more_than_its_share)
 {
     struct world *world = world_new(1100);
@@ -340,6 +367,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(cold_age_grows_back_when_the_pressure_is_over),
         cmocka_unit_test(cold_age_stays_above_its_minimum),
         cmocka_unit_test(guest_that_pauses_between_bursts_is_not_emptied_each_time),
+        cmocka_unit_test(slow_reader_is_not_taken_for_idle),
+        cmocka_unit_test(still_guest_reports_seldom_until_it_stirs),
         cmocka_unit_test(liar_wins_no_more_than_its_share),
         cmocka_unit_test(liar_takes_nothing_from_a_guest_within_its_share),
         cmocka_unit_test(reservation_is_made_from_cold_memory_first),

@@ -124,7 +124,8 @@ static void check_division(const struct world *world)
 static void observe(struct world *world, struct model *guest)
 {
     const struct guest_snapshot *seen = &guest->policy.seen;
-    double interval = guest->policy.plan.watch ? 0.25 : 1;
+    double unwatched = guest->policy.plan.still ? 3 : 1;
+    double interval = guest->policy.plan.watch ? 0.25 : unwatched;
 
     model_measure(guest, world->now);
     if (!guest->reports || seen->paused || seen->hung ||
