@@ -1,17 +1,25 @@
 """heat-cost: how much heat tracking slows reads from the page cache."""
 
 import statistics
+from typing import NamedTuple
 
 from harness import KERNELS, Disk, Guest, Host, KiB, MiB, Spec, wait_for
 from results import Result, Target
 from scenario import Options, Scenario, Variant, run_variants
 
 FILE = 96 * MiB
+CONTROL = "/run/control/file"  # on tmpfs, whose reads pass none of the tracker's hooks
 LIMIT_PERCENT = {128 * KiB: 2, 4 * KiB: 5}  # by block size
-RUN_S = 0.5
-ROUNDS = 24
+RUN_S = 1  # so that each run holds one of the agent's cycles
+ROUNDS = 12
 
-Speeds = dict[tuple[int, bool], list[float]]  # MiB/s in each round, by block size and tracking
+
+class Speed(NamedTuple):
+    mib_per_s: float
+    of_control: float
+
+
+Speeds = dict[tuple[int, bool], list[Speed]]  # in each round, by block size and tracking
 
 
 def set_tracking(guest: Guest, on: bool) -> None:
@@ -19,18 +27,20 @@ def set_tracking(guest: Guest, on: bool) -> None:
     wait_for(lambda: ("heat" in guest.report().get("engine", "")) == on, what="the heat tracker")
 
 
-def read_speed(guest: Guest, block: int, passes: int) -> float:
+def read_speed(guest: Guest, block: int, passes: int) -> Speed:
     # One command, so that no polling from the host disturbs the reader.
-    guest.run(f"rm -f /run/speed; workload read /data/hot --block={block} --passes={passes} "
-              "--counters=/run/speed")
-    counters = guest.read_counters("/run/speed")
-    return counters.bytes / MiB / (counters.busy_us / 1e6)
+    file_us, control_us, elapsed_us = map(int, guest.run(
+        f"workload time-reads /data/hot --control={CONTROL} --block={block} --passes={passes}"
+    ).split())
+    # The time that the reader did not get, which includes the agent's, slows the file alone.
+    slowed_us = file_us * elapsed_us / (file_us + control_us)
+    return Speed(passes * FILE / MiB / (slowed_us / 1e6), control_us / slowed_us)
 
 
 def measure(host: Host, variant: Variant, options: Options) -> Speeds:
     guest = host.boot(Spec(kernel=variant.kernel, disks=[Disk({"hot": FILE})]))
-    guest.work("read", "/data/hot", passes=2).wait()
-    passes = {block: max(round(read_speed(guest, block, 2) * RUN_S * MiB / FILE), 1)
+    guest.run(f"mkdir /run/control && mount -t tmpfs none /run/control && cp /data/hot {CONTROL}")
+    passes = {block: max(round(read_speed(guest, block, 2).mib_per_s * RUN_S / 2 * MiB / FILE), 1)
               for block in LIMIT_PERCENT}
     guest.agent.start()
     guest.report()
@@ -45,18 +55,22 @@ def measure(host: Host, variant: Variant, options: Options) -> Speeds:
     return speeds
 
 
+def median_speed(speeds: list[Speed]) -> str:
+    return f"{statistics.median(speed.mib_per_s for speed in speeds):,.0f} MiB/s"
+
+
 def run(options: Options) -> Result:
     result = Result()
     variants = [Variant("ebb", kernel) for kernel in KERNELS]
     for variant, speeds in run_variants(options, variants, measure, jobs=1).items():
         for block, limit in LIMIT_PERCENT.items():
             off, on = speeds[block, False], speeds[block, True]
-            losses = [100 * (1 - tracked / plain) for plain, tracked in zip(off, on)]
+            losses = [100 * (1 - tracked.of_control / plain.of_control)
+                      for plain, tracked in zip(off, on)]
             low, median, high = statistics.quantiles(losses) if len(losses) > 1 else losses * 3
             reads = f"{block // KiB} KiB"
             result.rows.append({"Kernel": variant.kernel, "Reads": reads,
-                                "Tracking off": f"{statistics.median(off):,.0f} MiB/s",
-                                "Tracking on": f"{statistics.median(on):,.0f} MiB/s",
+                                "Tracking off": median_speed(off), "Tracking on": median_speed(on),
                                 "Median loss": f"{median:.1f}%",
                                 "Quartiles": f"{low:.1f}% to {high:.1f}%"})
             result.targets.append(Target(f"{variant.kernel}: loss on {reads} reads", median, "%",

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from harness import GiB, Guest, Host, MiB, Spec, wait_for
+from harness import Ebbd, GiB, Guest, Host, MiB, Spec, wait_for
 from one_guest import COLD, agent_memory, data_disk, require_running, start_hot_set
 from results import Result, Target
 from scenario import Options, Scenario, Variant, run_variants
@@ -29,26 +29,34 @@ def cpu_ticks(guest: Guest) -> dict[int, int]:
     return {int(fields[0]): sum(map(int, fields[13:17])) for fields in map(str.split, lines)}
 
 
+def reported_cpu_s(ebbd: Ebbd) -> float:
+    """The threads of a sweep are too short-lived to be seen from outside, but this counts them."""
+    return next(value for series, value in ebbd.metrics().items()
+                if series.startswith("ebb_guest_agent_cpu_seconds_total"))
+
+
 def measure(host: Host, variant: Variant, options: Options) -> Outcome:
     scale = SCALES[variant]
     guest = host.boot(Spec(memory=scale * GiB, kernel=variant.kernel, disks=[data_disk(scale)]))
     guest.work("read", "/data/cold").wait()
     loads = start_hot_set(guest, scale)
-    host.manage("--cold-age", "10s", "--pool", f"{2 * scale}G")
+    ebbd = host.manage("--cold-age", "10s", "--pool", f"{2 * scale}G")
     wait_for(lambda: guest.cached("/data/cold") < COLD // 10, 120, interval=2)
     time.sleep(options.seconds(SETTLE_S))
 
     # Sampling all along keeps the time of a thread that is stopped and started anew.
     before, start = cpu_ticks(guest), time.monotonic()
-    after, memory = dict(before), 0
+    after, memory, reported_before = dict(before), 0, reported_cpu_s(ebbd)
     for _ in range(SAMPLES):
         time.sleep(options.seconds(MEASURED_S) / SAMPLES)
         memory = max(memory, agent_memory(guest))
         after.update(cpu_ticks(guest))
     ticks = (time.monotonic() - start) * TICKS_PER_S
+    reported = 100 * (reported_cpu_s(ebbd) - reported_before) * TICKS_PER_S / ticks
     require_running(guest, loads)
     percent = {pid: 100 * (after[pid] - before.get(pid, 0)) / ticks for pid in after}
-    return Outcome(percent.pop(guest.agent.process.pid), sum(percent.values()), memory / MiB)
+    agent = percent.pop(guest.agent.process.pid)
+    return Outcome(agent, max(sum(percent.values()), reported - agent), memory / MiB)
 
 
 def run(options: Options) -> Result:

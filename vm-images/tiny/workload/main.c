@@ -24,6 +24,8 @@ static const struct load {
     {"cold-anon", load_cold_anon, false, "the same on --size bytes of anonymous memory"},
     {"touch", load_touch, false, "touch --size bytes of anonymous memory in each pass"},
     {"read", load_read, true, "read() a file from end to end in each pass"},
+    {"time-reads", print_read_times, true,
+     "the same in turns with --control; print the CPU time of each and the time in all, in us"},
     {"write", load_write, true, "write --size bytes of a known pattern in each pass"},
     {"verify", load_verify, true, "check on the disk what `write` wrote with the same options"},
     {"evict", load_evict, true, "drop a file from the page cache"},
@@ -36,7 +38,7 @@ static const struct load {
 static _Noreturn void usage(void)
 {
     puts("Usage: workload LOAD [PATH] [--size BYTES] [--block BYTES] [--count N] [--passes N]\n"
-         "                [--period SECONDS] [--compressible] [--counters FILE]\n"
+         "                [--period SECONDS] [--compressible] [--counters FILE] [--control PATH]\n"
          "The defaults are blocks of 128 KiB and one pass; --passes 0 never ends.");
     for (size_t i = 0; i < LOAD_COUNT; i++)
         printf("  %-11s %s\n", loads[i].name, loads[i].help);
@@ -87,6 +89,9 @@ static void apply_option(struct job *job, int option)
     case 'z':
         job->compressible = true;
         break;
+    case 'o':
+        job->control_path = optarg;
+        break;
     case 'c':
         job->counters = map_counters(optarg);
         break;
@@ -98,10 +103,15 @@ static void apply_option(struct job *job, int option)
 int main(int argc, char **argv)
 {
     static const struct option options[] = {
-        {"size", required_argument, NULL, 's'},     {"block", required_argument, NULL, 'b'},
-        {"count", required_argument, NULL, 'n'},    {"passes", required_argument, NULL, 'p'},
-        {"period", required_argument, NULL, 't'},   {"compressible", no_argument, NULL, 'z'},
-        {"counters", required_argument, NULL, 'c'}, {0},
+        {"size", required_argument, NULL, 's'},
+        {"block", required_argument, NULL, 'b'},
+        {"count", required_argument, NULL, 'n'},
+        {"passes", required_argument, NULL, 'p'},
+        {"period", required_argument, NULL, 't'},
+        {"compressible", no_argument, NULL, 'z'},
+        {"counters", required_argument, NULL, 'c'},
+        {"control", required_argument, NULL, 'o'},
+        {0},
     };
     struct counters unshared = {0};
     struct job job = {.block_bytes = 128 << 10, .passes = 1, .counters = &unshared};
