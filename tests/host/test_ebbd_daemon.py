@@ -7,6 +7,7 @@ import shutil
 import socket
 import subprocess
 
+import libvirt
 import pytest
 
 from ebbd_support import fleet_fixture, shared_fleet_fixture, wait_for_size  # noqa: F401
@@ -73,6 +74,38 @@ def test_every_kind_of_guest_has_its_state_and_only_managed_ones_are_ballooned(f
     assert "virtio-mem" in shown["never-inflate with virtio-mem"]["warnings"][0]
     assert shown["pinned by huge pages"]["host_bytes"] > GiB
     wait_for(lambda: guests["never-inflate"].lease.get("footprint_bytes", GiB) < GiB)
+
+
+def test_balloon_statistics_are_turned_on_live_and_stale_ones_move_nothing(fleet):
+    guest = fleet.add("a", policy_xml(mode="managed"), NO_CHANNEL, agent=False)
+    ebbd = fleet.start_ebbd("--pool", "64M", config={"guest": {"agentless_grace": "0"}})
+    wait_for(lambda: "<stats period='2'/>" in guest.domain.XMLDesc())
+    assert "<stats" not in guest.domain.XMLDesc(libvirt.VIR_DOMAIN_XML_INACTIVE)
+    ebbd.wait_for_state("a", "agentless")
+    assert holds_for(lambda: guest.size() == GiB, 3)
+
+
+def test_domains_that_vanish_while_they_are_squeezed_disturb_no_other(fleet):
+    steady = fleet.add("steady")
+    ebbd = fleet.start_ebbd("--pool", "8G")
+    for number in range(12):
+        brief = fleet.add(f"brief{number}", policy_xml(ceiling="300M"))
+        if number % 3 == 0:
+            wait_for(lambda: brief.size() < GiB)
+        brief.silent = True
+        brief.domain.destroy()
+        brief.domain.undefine()
+    fleet.set_policy("steady", "ceiling='800M'")
+    wait_for_size(steady, 800)
+    wait_for(lambda: [guest["name"] for guest in ebbd.status()["guests"]] == ["steady"])
+    assert ebbd.stop() == 0
+
+
+def test_what_compaction_and_reporting_cost_a_guest_is_a_metric(fleet):
+    fleet.add("a").figures = {"compaction_cpu_us": 250_000, "low_order_us": 12_000_000}
+    ebbd = fleet.start_ebbd("--pool", "8G")
+    wait_for(lambda: ebbd.metrics().get('ebb_guest_low_order_seconds_total{domain="a"}') == 12)
+    assert ebbd.metrics()['ebb_guest_compaction_cpu_seconds_total{domain="a"}'] == 0.25
 
 
 def test_agent_that_restarts_behind_stale_bytes_is_picked_up_again(fleet):

@@ -1,4 +1,4 @@
-"""Holds the daemons' man pages, the config reference and the completion to the programs."""
+"""Holds the manual and the completion to the programs and their tests."""
 
 import os
 import re
@@ -87,6 +87,17 @@ def test_links_between_pages_lead_somewhere():
     assert links
     assert [f"{page.name}: {target}" for page, target in links
             if not (page.parent / target).exists()] == []
+
+
+def test_every_known_hazard_names_tests_that_make_test_runs():
+    section = (ROOT / "docs/reliability.md").read_text().split("## Known hazards")[1]
+    rows = re.findall(r"^\|.*\|(.*)\|$", section.split("\n## ")[0], re.M)[2:]
+    named = [re.findall(r"`(\w+)`", row) for row in rows]
+    sources = "".join(path.read_text() for suite in ("unit", "sim", "host", "vm")
+                      for path in ROOT.glob(f"tests/{suite}/test_*"))
+    run = re.findall(r"(?:def |CASE\(|cmocka_unit_test\w*\()(\w+)", sources)
+    assert named and all(named)
+    assert {name for names in named for name in names} - set(run) == set()
 
 
 def test_completion_offers_every_command_of_ebbctl():

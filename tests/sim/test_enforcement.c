@@ -135,6 +135,27 @@ TEST(held_guest_whose_programs_grow_does_not_run_out)
     assert_between(world->guests[0].size, 625, 768);
 }
 
+TEST(balloon_takes_cache_in_small_steps_and_waits_for_a_report_on_each)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 4096, LOAD_HOT, 3900);
+    guest->cached = guest->seen = guest->data_set;
+    guest->ignores_lease = true;
+    guest->policy.seen.terms.ceiling_bytes = GIB;
+
+    for (double stepped_at = -1; world->now < 60;) {
+        double target = guest->target;
+        double size = guest->size;
+        world_run(world, 0.1);
+        if (guest->target == target)
+            continue;
+        assert_between(size - guest->target, 0, size / 16 + 1);
+        assert_true(guest->reported_at > stepped_at);
+        stepped_at = guest->reported_at;
+    }
+    assert_between(guest->size, 1024, 1024);
+}
+
 TEST(balloon_waits_for_dirty_pages)
 {
     struct world *world = idle_beside_busy();
@@ -161,6 +182,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(held_guest_stays_as_it_is_while_it_migrates_or_libvirt_is_away),
         cmocka_unit_test(restarted_ebbd_keeps_holding_what_it_finds_held),
         cmocka_unit_test(held_guest_whose_programs_grow_does_not_run_out),
+        cmocka_unit_test(balloon_takes_cache_in_small_steps_and_waits_for_a_report_on_each),
         cmocka_unit_test(balloon_waits_for_dirty_pages),
     };
     return RUN_TESTS(tests, argc, argv);

@@ -50,6 +50,22 @@ TEST(zfs_cache_does_not_make_the_host_look_full)
     assert_int_equal(pool_size(&automatic, &host, 20 * GIB, UNKNOWN), 61 * GIB);
 }
 
+TEST(pages_that_ksm_has_merged_never_raise_the_pool)
+{
+    /* Each QEMU counts a merged page as its own, so together they can hold more than the host. */
+    struct host_snapshot host = host_with(30 * GIB);
+    assert_int_equal(pool_size(&automatic, &host, 70 * GIB, UNKNOWN), 61 * GIB);
+}
+
+TEST(huge_pages_that_wait_to_be_split_count_as_available)
+{
+    struct host_memory memory;
+    host_memory_parse("Active(anon): 4096 kB\nInactive(anon): 2048 kB\nAnonPages: 1024 kB\n"
+                      "Shmem: 0 kB\nSwapCached: 0 kB\n",
+                      "", "", &memory);
+    assert_int_equal(memory.shrinkable_bytes, 5 * MIB);
+}
+
 TEST(stalling_host_takes_memory_back_although_it_shows_some_as_available)
 {
     struct host_snapshot host = host_with(10 * GIB);
@@ -113,6 +129,8 @@ int main(void)
         cmocka_unit_test(pool_shrinks_when_the_hosts_programs_eat_into_the_reserve),
         cmocka_unit_test(pool_does_not_follow_flicker_or_the_guests_own_growth),
         cmocka_unit_test(zfs_cache_does_not_make_the_host_look_full),
+        cmocka_unit_test(pages_that_ksm_has_merged_never_raise_the_pool),
+        cmocka_unit_test(huge_pages_that_wait_to_be_split_count_as_available),
         cmocka_unit_test(stalling_host_takes_memory_back_although_it_shows_some_as_available),
         cmocka_unit_test(swapped_guests_count_as_used_but_make_no_room),
         cmocka_unit_test(proc_files_give_bytes_and_parts_per_million),
