@@ -1,8 +1,8 @@
 #include "host/history.h"
 
 #include <stdio.h>
-#include <time.h>
 
+#include "common/clock.h"
 #include "host/policy/stages.h"
 
 /* One guest may fill twenty lines of the log at once, and then one every three seconds. */
@@ -201,12 +201,9 @@ json_object *decision_encode(const struct decision *decision, uint64_t now_us, b
     json_object *json = json_object_new_object();
     json_object *result = json_object_new_object();
     uint64_t age_us = sub_u64(now_us, decision->at_us);
-    struct timespec wall;
 
-    clock_gettime(CLOCK_REALTIME, &wall);
     json_set_u64(json, "age_us", age_us);
-    json_set_u64(json, "time_us",
-                 sub_u64((uint64_t)wall.tv_sec * SEC + (uint64_t)wall.tv_nsec / 1000, age_us));
+    json_set_u64(json, "time_us", sub_u64(clock_us(CLOCK_REALTIME), age_us));
     json_set_text(json, "reason", reason_name(plan->reason));
     json_set_text(json, "rule", reason_rule(plan->reason));
     json_set_text(json, "summary", decision_summary(decision).s);

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "agent/kernel/file.h"
+#include "common/sysfile.h"
 #include "common/units.h"
 
 #define SECTOR_BYTES 512

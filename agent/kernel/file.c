@@ -5,23 +5,6 @@
 #include <string.h>
 
 #include "common/cleanup.h"
-#include "common/units.h"
-
-int file_read(int dir, const char *path, char *text, size_t size)
-{
-    AUTO_FD int fd = openat(dir, path, O_RDONLY | O_CLOEXEC);
-    size_t length = 0;
-    ssize_t got = 0;
-    text[0] = '\0';
-    if (fd < 0)
-        return -errno;
-    while (length < size - 1 && (got = read(fd, text + length, size - 1 - length)) > 0)
-        length += (size_t)got;
-    if (length > 0 && text[length - 1] == '\n')
-        length--;
-    text[length] = '\0';
-    return got < 0 ? -errno : 0;
-}
 
 int file_write(int dir, const char *path, const char *text)
 {
@@ -34,28 +17,4 @@ int file_write_u64(int dir, const char *path, uint64_t value)
     char text[24];
     (void)snprintf(text, sizeof(text), "%" PRIu64, value);
     return file_write(dir, path, text);
-}
-
-uint64_t file_read_u64(int dir, const char *path)
-{
-    char text[32];
-    const char *at = text;
-    return file_read(dir, path, text, sizeof(text)) < 0 ? UNKNOWN : take_u64(&at);
-}
-
-uint64_t take_u64(const char **text)
-{
-    const char *at = *text + strspn(*text, " \t");
-    if (*at < '0' || *at > '9')
-        return UNKNOWN;
-    char *end;
-    uint64_t value = strtoull(at, &end, 10); /* too large is UNKNOWN too */
-    *text = end;
-    return value;
-}
-
-const char *next_line(const char *text)
-{
-    const char *end = strchr(text, '\n');
-    return end ? end + 1 : NULL;
 }

@@ -11,8 +11,8 @@
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
 
-#include "agent/kernel/file.h"
 #include "common/cleanup.h"
+#include "common/sysfile.h"
 #include "common/units.h"
 
 #define MINOR_BITS 20

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "agent/kernel/file.h"
+#include "common/sysfile.h"
 #include "common/units.h"
 
 #define PSI_PATH "/proc/pressure/memory"

@@ -5,11 +5,11 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
-#include <time.h>
 
 #include "agent/kernel/file.h"
 #include "agent/kernel/smaps.h"
 #include "common/cleanup.h"
+#include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
 
@@ -73,13 +73,6 @@ uint64_t self_resident_bytes(void)
 {
     AUTO_FD int self = open("/proc/self", O_PATH | O_CLOEXEC);
     return process_resident_bytes(self);
-}
-
-static uint64_t clock_us(clockid_t clock)
-{
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return (uint64_t)now.tv_sec * SEC + (uint64_t)now.tv_nsec / 1000;
 }
 
 uint64_t self_cpu_us(void)

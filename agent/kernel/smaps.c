@@ -9,8 +9,6 @@
 #include "common/cleanup.h"
 #include "common/units.h"
 
-#define STAT_START_TIME_FIELD 22
-
 static void add_kib(const char *line, const char *name, uint64_t *bytes)
 {
     size_t length = strlen(name);
@@ -77,20 +75,15 @@ int smaps_clear(int process, bool files, bool anon)
 uint64_t process_resident_bytes(int process)
 {
     char text[128];
-    const char *at = text;
     (void)file_read(process, "statm", text, sizeof(text));
-    (void)take_u64(&at);
-    return known_or(take_u64(&at), 0) * (uint64_t)getpagesize();
+    return known_or(statm_resident_bytes(text), 0);
 }
 
 uint64_t process_start_time(int process)
 {
     char text[1024];
     (void)file_read(process, "stat", text, sizeof(text));
-    const char *at = strrchr(text, ')'); /* the end of field 2, a name that can hold anything */
-    for (int field = 2; at && field < STAT_START_TIME_FIELD; field++)
-        at = strchr(at + 1, ' ');
-    return at ? take_u64(&at) : UNKNOWN;
+    return stat_start_ticks(text);
 }
 
 int process_cgroup(int process, char *path, size_t size)

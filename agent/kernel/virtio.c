@@ -7,8 +7,8 @@
 #include <linux/virtio_ids.h>
 #include <string.h>
 
-#include "agent/kernel/file.h"
 #include "common/cleanup.h"
+#include "common/sysfile.h"
 
 static DIR *open_below(const char *root, const char *path)
 {

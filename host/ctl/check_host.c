@@ -1,9 +1,10 @@
 #include "host/ctl/check_host.h"
 
 #include <limits.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "common/cleanup.h"
+#include "common/sysfile.h"
 #include "common/units.h"
 #include "host/ctl/findings.h"
 #include "host/ctl/list.h"
@@ -25,22 +26,20 @@ void check_versions(unsigned long libvirt, unsigned long qemu, json_object *find
 }
 
 /* Empty if the file cannot be read. */
-static struct unit_text first_line(const char *root, const char *name)
+static struct unit_text start_of(const char *root, const char *name)
 {
     char path[PATH_MAX];
     struct unit_text line = {""};
     (void)snprintf(path, sizeof(path), "%s%s", root, name);
-    AUTO_FILE FILE *file = fopen(path, "re");
-    if (!file || !fgets(line.s, sizeof(line.s), file))
-        *line.s = '\0';
+    (void)file_read(AT_FDCWD, path, line.s, sizeof(line.s));
     return line;
 }
 
 void check_kernel(const char *root, json_object *findings)
 {
     /* QEMU asks for huge pages on guest memory, so "madvise" is the same as "always". */
-    struct unit_text mode = first_line(root, THP "/enabled");
-    long holes = strtol(first_line(root, THP "/khugepaged/max_ptes_none").s, NULL, 10);
+    struct unit_text mode = start_of(root, THP "/enabled");
+    long holes = strtol(start_of(root, THP "/khugepaged/max_ptes_none").s, NULL, 10);
     if (*mode.s && !strstr(mode.s, "[never]") && holes > 0)
         finding_add(findings, SEVERITY_WARNING, "huge-page-regrowth",
                     "echo 0 > " THP "/khugepaged/max_ptes_none",
@@ -48,15 +47,15 @@ void check_kernel(const char *root, json_object *findings)
                     "(max_ptes_none is %ld)",
                     holes);
 
-    if (*first_line(root, "/sys/kernel/mm/ksm/run").s == '1')
+    if (*start_of(root, "/sys/kernel/mm/ksm/run").s == '1')
         finding_add(findings, SEVERITY_NOTE, "ksm", "do not count on KSM when you size the pool",
                     "KSM is on; its savings can vanish at any time, so ebb charges each guest "
                     "for shared pages in full");
-    if (*first_line(root, "/proc/spl/kstat/zfs/arcstats").s)
+    if (*start_of(root, "/proc/spl/kstat/zfs/arcstats").s)
         finding_add(findings, SEVERITY_NOTE, "zfs", "keep zfs_arc_min low to leave more for guests",
                     "ZFS's cache makes the host look full; ebb counts the part above zfs_arc_min "
                     "as available");
-    if (!*first_line(root, "/proc/pressure/memory").s)
+    if (!*start_of(root, "/proc/pressure/memory").s)
         finding_add(findings, SEVERITY_NOTE, "host-pressure", "boot the host with psi=1",
                     "the kernel gives no pressure figures, so the default pool follows available "
                     "memory alone");

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "host/proc/text.h"
+#include "common/sysfile.h"
 
 static uint64_t parse_stall(const char *pressure)
 {
@@ -19,8 +19,8 @@ static uint64_t parse_stall(const char *pressure)
 /* MemAvailable leaves out ZFS's cache, which gives way under pressure down to c_min. */
 static uint64_t parse_arc(const char *arcstats)
 {
-    uint64_t size = proc_number(arcstats, "size ", 1);
-    uint64_t least = proc_number(arcstats, "c_min ", 1);
+    uint64_t size = keyed_u64(arcstats, "size ", 1);
+    uint64_t least = keyed_u64(arcstats, "c_min ", 1);
     return known(size) && known(least) ? sub_u64(size, least) : UNKNOWN;
 }
 
@@ -35,9 +35,9 @@ static uint64_t parse_unsplit(const char *meminfo)
     uint64_t bytes = 0;
 
     for (size_t i = 0; i < COUNT_OF(listed); i++)
-        bytes += known_or(proc_kib(meminfo, listed[i]), 0);
+        bytes += known_or(keyed_bytes(meminfo, listed[i]), 0);
     for (size_t i = 0; i < COUNT_OF(mapped); i++)
-        bytes = sub_u64(bytes, proc_kib(meminfo, mapped[i]));
+        bytes = sub_u64(bytes, keyed_bytes(meminfo, mapped[i]));
     return bytes;
 }
 
@@ -45,11 +45,11 @@ void host_memory_parse(const char *meminfo, const char *pressure, const char *ar
                        struct host_memory *memory)
 {
     *memory = (struct host_memory){
-        .total_bytes = proc_kib(meminfo, "MemTotal:"),
-        .available_bytes = proc_kib(meminfo, "MemAvailable:"),
+        .total_bytes = keyed_bytes(meminfo, "MemTotal:"),
+        .available_bytes = keyed_bytes(meminfo, "MemAvailable:"),
         .shrinkable_bytes = known_or(parse_arc(arcstats), 0) + parse_unsplit(meminfo),
         .stall_ppm = parse_stall(pressure),
-        .swap_in_use = proc_kib(meminfo, "SwapFree:") != proc_kib(meminfo, "SwapTotal:"),
+        .swap_in_use = keyed_bytes(meminfo, "SwapFree:") != keyed_bytes(meminfo, "SwapTotal:"),
     };
 }
 
@@ -59,8 +59,8 @@ void host_memory_read(struct host_memory *memory)
     char pressure[256];
     char arcstats[16384];
 
-    proc_read("/proc/meminfo", meminfo, sizeof(meminfo));
-    proc_read("/proc/pressure/memory", pressure, sizeof(pressure));
-    proc_read("/proc/spl/kstat/zfs/arcstats", arcstats, sizeof(arcstats));
+    (void)file_read(AT_FDCWD, "/proc/meminfo", meminfo, sizeof(meminfo));
+    (void)file_read(AT_FDCWD, "/proc/pressure/memory", pressure, sizeof(pressure));
+    (void)file_read(AT_FDCWD, "/proc/spl/kstat/zfs/arcstats", arcstats, sizeof(arcstats));
     host_memory_parse(meminfo, pressure, arcstats, memory);
 }

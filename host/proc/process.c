@@ -2,20 +2,19 @@
 
 #include <fcntl.h>
 #include <string.h>
-#include <time.h>
 
 #include "common/cleanup.h"
+#include "common/clock.h"
+#include "common/sysfile.h"
 #include "common/text.h"
 #include "common/units.h"
-#include "host/proc/text.h"
-
-#define STAT_START_TIME_COLUMN 19 /* counted from the field after the command's name */
 
 static size_t read_of(pid_t pid, const char *file, char *text, size_t size)
 {
     char path[64];
     (void)snprintf(path, sizeof(path), "/proc/%d/%s", (int)pid, file);
-    return proc_read(path, text, size);
+    ssize_t length = file_read_bytes(AT_FDCWD, path, text, size);
+    return length < 0 ? 0 : (size_t)length;
 }
 
 static bool read_claim(pid_t pid, struct process_claim *claim)
@@ -69,27 +68,24 @@ uint64_t process_read_resident(int fd)
     text[length] = '\0';
 
     /* A process that has exited, and is not yet reaped, shows no pages. */
-    uint64_t pages = proc_number(text, "", 1);
-    return known(pages) && pages > 0 ? pages * (uint64_t)getpagesize() : UNKNOWN;
+    uint64_t bytes = statm_resident_bytes(text);
+    return bytes ? bytes : UNKNOWN;
 }
 
 uint64_t process_swapped_bytes(pid_t pid)
 {
     char status[4096];
     read_of(pid, "status", status, sizeof(status));
-    return proc_kib(status, "VmSwap:");
+    return keyed_bytes(status, "VmSwap:");
 }
 
 uint64_t process_age_us(pid_t pid)
 {
     char stat[1024];
-    struct timespec now;
 
     read_of(pid, "stat", stat, sizeof(stat));
-    const char *name_end = strrchr(stat, ')');
-    uint64_t ticks = name_end ? proc_number(name_end, ")", STAT_START_TIME_COLUMN) : UNKNOWN;
-    if (!known(ticks) || clock_gettime(CLOCK_BOOTTIME, &now) < 0)
+    uint64_t ticks = stat_start_ticks(stat);
+    if (!known(ticks))
         return UNKNOWN;
-    return sub_u64((uint64_t)now.tv_sec * SEC + (uint64_t)now.tv_nsec / 1000,
-                   scale_u64(ticks, SEC, (uint64_t)sysconf(_SC_CLK_TCK)));
+    return sub_u64(clock_us(CLOCK_BOOTTIME), scale_u64(ticks, SEC, (uint64_t)sysconf(_SC_CLK_TCK)));
 }

@@ -1,9 +1,9 @@
 #include "host/serve/metrics.h"
 
 #include <string.h>
-#include <time.h>
 
 #include "common/cleanup.h"
+#include "common/clock.h"
 #include "common/text.h"
 #include "host/serve/exposition.h"
 
@@ -116,9 +116,7 @@ static void write_daemon(struct exposition *out, const struct controller *contro
                          uint64_t now_us)
 {
     AUTO_FD int self = process_open(getpid());
-    struct timespec cpu;
 
-    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &cpu);
     exposition_family(out, "ebb_", "build_info", false, "1, with ebbd's version.");
     labelled(out, "", "version", EBB_VERSION, 1);
     gauge(out, "dry_run", "1 if ebbd only watches.", controller->config.dry_run);
@@ -130,7 +128,7 @@ static void write_daemon(struct exposition *out, const struct controller *contro
     gauge(out, "daemon_resident_bytes", "Memory that ebbd holds.", process_read_resident(self));
     gauge(out, "daemon_open_fds", "Files and sockets that ebbd has open.", count_open_fds());
     counter(out, "daemon_cpu_us", "CPU time that ebbd has used.",
-            (uint64_t)cpu.tv_sec * SEC + (uint64_t)cpu.tv_nsec / 1000);
+            clock_us(CLOCK_PROCESS_CPUTIME_ID));
     counter(out, "libvirt_errors", "Calls to libvirt that failed.",
             controller->context.libvirt_errors);
     counter(out, "config_reload_failures", "Reloads that were refused.",

@@ -4,8 +4,8 @@
 #include "agent/kernel/mounts.h"
 #include "agent/kernel/psi.h"
 #include "agent/kernel/smaps.h"
+#include "common/sysfile.h"
 #include "host/proc/memory.h"
-#include "host/proc/text.h"
 #include "tests/fuzz/fuzz.h"
 
 #define PAGE_BYTES 4096
@@ -47,8 +47,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     smaps_parse(file, take_mapping, NULL);
 
     host_memory_parse(text, text, text, &host);
-    (void)proc_number(text, "", 1);
-    (void)proc_number(text, ")", 19);
+    (void)statm_resident_bytes(text);
+    (void)stat_start_ticks(text);
 
     try_mounts(text);
     return 0;

@@ -10,6 +10,7 @@
 #include "common/log.h"
 #include "common/service.h"
 #include "common/socket.h"
+#include "common/sysfile.h"
 #include "tests/unit/unit.h"
 
 #define LINES 200
