@@ -19,6 +19,11 @@ static void learn_disk_speed(struct dirty_state *dirty, const struct snapshot *s
     dirty->measured |= snapshot->memory.writeback_bytes >= FLAT_OUT_BYTES && rate > 0;
 }
 
+static uint64_t pending_bytes(const struct memory *memory)
+{
+    return memory->dirty_bytes + memory->writeback_bytes;
+}
+
 static uint64_t limit_bytes(struct dirty_limit limit, uint64_t room)
 {
     return limit.bytes ? limit.bytes : scale_u64(room, limit.percent, 100);
@@ -36,47 +41,65 @@ static uint64_t lower(struct decision *d, uint64_t now, uint64_t own, uint64_t t
     return limit / MIB * MIB;
 }
 
-void plan_dirty_limit(struct decision *d)
+static bool writes_a_stream(struct dirty_state *dirty, const struct snapshot *snapshot)
 {
-    const struct snapshot *snapshot = d->snapshot;
-    const struct memory *memory = &snapshot->memory;
-    struct dirty_state *dirty = &d->state->dirty;
-    learn_disk_speed(dirty, snapshot);
-    if (min_u64(snapshot->rates.stream_bytes_per_s, snapshot->rates.written_bytes_per_s) >=
-        FLAT_OUT_BYTES)
+    const struct rates *rates = &snapshot->rates;
+    if (min_u64(rates->stream_bytes_per_s, rates->written_bytes_per_s) >= FLAT_OUT_BYTES)
         dirty->streamed_at_us = snapshot->now_us;
+    return dirty->streamed_at_us && snapshot->now_us - dirty->streamed_at_us < STREAM_LINGERS_US;
+}
 
-    uint64_t used = used_bytes(memory);
-    uint64_t whole_room = sub_u64(memory->usable_bytes + memory->balloon_bytes, used);
-    uint64_t room = sub_u64(min_u64(d->terms.footprint_bytes, memory->usable_bytes), used);
-    bool squeezed = d->config->dirty.enabled && room <= whole_room / 4 * 3;
-    bool streaming = d->config->dirty.enabled && dirty->streamed_at_us &&
-                     snapshot->now_us - dirty->streamed_at_us < STREAM_LINGERS_US;
-    /* A stream that has outrun the disk will be throttled anyway, and a deep queue only adds
-     * stalls. */
-    uint64_t pending = memory->dirty_bytes + memory->writeback_bytes;
-    uint64_t own_background = limit_bytes(snapshot->own_background, whole_room);
-    bool outruns = streaming && (dirty->limit_bytes || pending > own_background);
+static uint64_t target_bytes(const struct decision *d, uint64_t room)
+{
+    const struct dirty_state *dirty = &d->state->dirty;
     uint64_t target = room / SHARE_OF_ROOM;
     if (dirty->measured)
         target =
             min_u64(target, scale_u64(dirty->disk_bytes_per_s, d->config->dirty.flush_us, SEC));
-    target = max_u64(target, SMALLEST_LIMIT_BYTES);
+    return max_u64(target, SMALLEST_LIMIT_BYTES);
+}
+
+/* Each target is UNKNOWN where the administrator's limit should stand. */
+static void step_towards(struct decision *d, uint64_t whole_room, uint64_t limit,
+                         uint64_t background)
+{
+    const struct snapshot *snapshot = d->snapshot;
+    struct dirty_state *dirty = &d->state->dirty;
+    uint64_t pending = pending_bytes(&snapshot->memory);
 
     /*
      * Writers slow down as dirty memory nears the limit, and stop at it. Following it down from
      * just above keeps them at about half the disk's speed, and the other half drains it.
      */
     dirty->limit_bytes = lower(d, dirty->limit_bytes, limit_bytes(snapshot->own_dirty, whole_room),
-                               squeezed || outruns ? target : UNKNOWN, pending + pending / 8);
-    /*
-     * A stream that is going to disk anyway gains nothing from waiting in memory. Writeback starts
-     * only a little below what is dirty, as one large burst would hold up the journal behind it.
-     */
-    uint64_t background = target / BACKGROUND_SHARE;
+                               limit, pending + pending / 8);
+    /* Writeback starts only a little below what is dirty: a burst would hold up the journal. */
     dirty->background_bytes =
-        lower(d, dirty->background_bytes, own_background,
-              squeezed || streaming ? background : UNKNOWN, pending - pending / 16);
+        lower(d, dirty->background_bytes, limit_bytes(snapshot->own_background, whole_room),
+              background, pending - pending / 16);
     d->plan->dirty_limit_bytes = dirty->limit_bytes ? dirty->limit_bytes : UNKNOWN;
     d->plan->dirty_background_bytes = dirty->background_bytes ? dirty->background_bytes : UNKNOWN;
+}
+
+void plan_dirty_limit(struct decision *d)
+{
+    const struct snapshot *snapshot = d->snapshot;
+    const struct memory *memory = &snapshot->memory;
+    struct dirty_state *dirty = &d->state->dirty;
+    uint64_t used = used_bytes(memory);
+    uint64_t whole_room = sub_u64(memory->usable_bytes + memory->balloon_bytes, used);
+    uint64_t room = sub_u64(min_u64(d->terms.footprint_bytes, memory->usable_bytes), used);
+
+    learn_disk_speed(dirty, snapshot);
+    bool squeezed = room <= whole_room / 4 * 3 && d->config->dirty.enabled;
+    /* A stream that is going to disk anyway gains nothing from waiting in memory. */
+    bool streaming = writes_a_stream(dirty, snapshot) && d->config->dirty.enabled;
+    /* Once it has outrun the disk it is throttled anyway, and a deep queue only adds stalls. */
+    bool outruns =
+        streaming && (dirty->limit_bytes ||
+                      pending_bytes(memory) > limit_bytes(snapshot->own_background, whole_room));
+    uint64_t target = target_bytes(d, room);
+
+    step_towards(d, whole_room, squeezed || outruns ? target : UNKNOWN,
+                 squeezed || streaming ? target / BACKGROUND_SHARE : UNKNOWN);
 }
