@@ -37,6 +37,12 @@ struct framer {
     const char *error; /* a fault that is still to be reported */
 };
 
+static void framer_reset(struct framer *framer)
+{
+    free(framer->scan.text);
+    framer->scan = (struct scan){.word = NO_WORD};
+}
+
 struct framer *framer_new(size_t max_bytes)
 {
     struct framer *framer = calloc(1, sizeof(*framer));
@@ -52,12 +58,6 @@ void framer_free(struct framer *framer)
     if (framer)
         free(framer->scan.text);
     free(framer);
-}
-
-void framer_reset(struct framer *framer)
-{
-    free(framer->scan.text);
-    framer->scan = (struct scan){.word = NO_WORD};
 }
 
 static void reject(struct framer *framer, const char *cause)

@@ -21,7 +21,6 @@ struct framer;
 
 struct framer *framer_new(size_t max_bytes);
 void framer_free(struct framer *framer);
-void framer_reset(struct framer *framer);
 
 /* Takes input from *data up to the first result, and advances *data and *size. */
 enum frame_result framer_next(struct framer *framer, const char **data, size_t *size,

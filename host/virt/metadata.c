@@ -3,10 +3,10 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <libvirt/virterror.h>
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
-#include "common/cleanup.h"
 #include "common/text.h"
 #include "host/virt/xml.h"
 
@@ -158,18 +158,6 @@ void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZ
         used += snprintf(xml + used, METADATA_TEXT_SIZE - used, " mode='%s'",
                          guest_mode_name(terms->mode));
     (void)snprintf(xml + used, METADATA_TEXT_SIZE - used, "/>");
-}
-
-int metadata_read(virDomainPtr domain, unsigned flags, struct guest_terms *terms, struct error *err)
-{
-    *terms = GUEST_TERMS_DEFAULT;
-    AUTO_FREE char *xml =
-        virDomainGetMetadata(domain, VIR_DOMAIN_METADATA_ELEMENT, METADATA_URI, flags);
-    if (xml)
-        return metadata_parse(xml, terms, err);
-    if (virGetLastErrorCode() == VIR_ERR_NO_DOMAIN_METADATA)
-        return 0;
-    return error_set(err, -EIO, "cannot read the policy: %s", virGetLastErrorMessage());
 }
 
 int metadata_write(virDomainPtr domain, unsigned flags, const struct guest_terms *terms,

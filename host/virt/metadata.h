@@ -30,12 +30,7 @@ int metadata_parse(const char *xml, struct guest_terms *terms, struct error *err
 
 void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZE]);
 
-/*
- * These call libvirt, and so can block. flags are VIR_DOMAIN_AFFECT_*. A domain with no policy
- * reads as the defaults, and writing the defaults removes the element. -EINVAL is a bad policy,
- * and -EIO a failure of libvirt.
+/* Calls libvirt, and so can block. flags are VIR_DOMAIN_AFFECT_*. The defaults remove the element.
  */
-int metadata_read(virDomainPtr domain, unsigned flags, struct guest_terms *terms,
-                  struct error *err);
 int metadata_write(virDomainPtr domain, unsigned flags, const struct guest_terms *terms,
                    struct error *err);

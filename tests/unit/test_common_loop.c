@@ -4,26 +4,17 @@
 
 #include "common/loop.h"
 #include "common/units.h"
-#include "tests/unit/unit.h"
+#include "tests/unit/with_loop.h"
 
 #define TIMERS 2000
 
-static struct loop *loop;
 static unsigned calls;
 
 static int set_up(void **state)
 {
     (void)state;
     calls = 0;
-    loop = loop_new();
-    return loop ? 0 : -1;
-}
-
-static int tear_down(void **state)
-{
-    (void)state;
-    loop_free(loop);
-    return 0;
+    return open_loop();
 }
 
 static void stop(void *data)
@@ -198,16 +189,12 @@ TEST(a_stop_before_the_run_is_kept)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_setup_teardown(timers_fire_once_in_order_and_never_early, set_up,
-                                        tear_down),
-        cmocka_unit_test_setup_teardown(a_timer_that_rearms_itself_starves_no_fd, set_up,
-                                        tear_down),
-        cmocka_unit_test_setup_teardown(an_event_never_reaches_the_next_owner_of_an_fd, set_up,
-                                        tear_down),
-        cmocka_unit_test_setup_teardown(watching_again_replaces_events_and_callback, set_up,
-                                        tear_down),
-        cmocka_unit_test_setup_teardown(signals_arrive_on_the_loop, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(a_stop_before_the_run_is_kept, set_up, tear_down),
+        CASE(timers_fire_once_in_order_and_never_early),
+        CASE(a_timer_that_rearms_itself_starves_no_fd),
+        CASE(an_event_never_reaches_the_next_owner_of_an_fd),
+        CASE(watching_again_replaces_events_and_callback),
+        CASE(signals_arrive_on_the_loop),
+        CASE(a_stop_before_the_run_is_kept),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

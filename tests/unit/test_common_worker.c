@@ -5,12 +5,11 @@
 
 #include "common/units.h"
 #include "common/worker.h"
-#include "tests/unit/unit.h"
+#include "tests/unit/with_loop.h"
 
 #define JOBS 500
 #define PATIENCE_US (60 * SEC)
 
-static struct loop *loop;
 static struct workers *workers;
 static pthread_t loop_thread;
 static unsigned finished;
@@ -22,15 +21,7 @@ static int set_up(void **state)
     finished = 0;
     loop_thread = pthread_self();
     sem_init(&gate, 0, 0);
-    loop = loop_new();
-    return loop ? 0 : -1;
-}
-
-static int tear_down(void **state)
-{
-    (void)state;
-    loop_free(loop);
-    return 0;
+    return open_loop();
 }
 
 static void count(void *job)
@@ -143,12 +134,11 @@ TEST(freeing_gives_up_on_a_hung_job)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_setup_teardown(one_thread_runs_jobs_in_order, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(hung_jobs_delay_no_other, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(any_thread_can_post_to_the_loop, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(freeing_finishes_follow_up_jobs_on_threads_without_signals,
-                                        set_up, tear_down),
-        cmocka_unit_test_setup_teardown(freeing_gives_up_on_a_hung_job, set_up, tear_down),
+        CASE(one_thread_runs_jobs_in_order),
+        CASE(hung_jobs_delay_no_other),
+        CASE(any_thread_can_post_to_the_loop),
+        CASE(freeing_finishes_follow_up_jobs_on_threads_without_signals),
+        CASE(freeing_gives_up_on_a_hung_job),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
