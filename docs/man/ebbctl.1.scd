@@ -137,7 +137,7 @@ it migrates with the guest, and *virsh metadata* reads and writes it too.
 	Never shrink the guest below this.
 
 *ceiling*=_SIZE_
-	Never let it grow above this.
+	Keep it at or below this, as far as it would not run out of memory.
 
 *shares*=_NUMBER_
 	Its weight when memory is contested. The default is 1000.
