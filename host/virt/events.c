@@ -145,7 +145,9 @@ int events_subscribe(struct events *events, virConnectPtr connection,
             result < 0 ? -1
                        : virConnectDomainEventRegisterAny(connection, NULL, callbacks[i].id,
                                                           callbacks[i].fn, events, NULL);
-        if (subscriptions->ids[i] < 0)
+        /* A libvirt before 7.9 has neither virtio-mem nor its event. */
+        if (subscriptions->ids[i] < 0 &&
+            callbacks[i].id != VIR_DOMAIN_EVENT_ID_MEMORY_DEVICE_SIZE_CHANGE)
             result = -EIO;
     }
     return result;
