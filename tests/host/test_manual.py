@@ -89,6 +89,17 @@ def test_links_between_pages_lead_somewhere():
             if not (page.parent / target).exists()] == []
 
 
+def test_links_to_a_heading_find_it():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+    links = [(page.parent / (target or page.name), anchor) for page in PAGES
+             for target, anchor in re.findall(r"\]\(([\w/.]*)#([\w-]+)\)", page.read_text())]
+    assert links
+    assert [f"{page.name}#{anchor}" for page, anchor in links if anchor not in anchors(page)] == []
+
+
 def test_every_known_hazard_names_tests_that_make_test_runs():
     section = (ROOT / "docs/reliability.md").read_text().split("## Known hazards")[1]
     rows = re.findall(r"^\|.*\|(.*)\|$", section.split("\n## ")[0], re.M)[2:]

@@ -11,6 +11,7 @@
 #include "common/service.h"
 #include "common/socket.h"
 #include "common/sysfile.h"
+#include "common/units.h"
 #include "tests/unit/unit.h"
 
 #define LINES 200
@@ -95,6 +96,13 @@ static void write_sample(void)
     log_debug("%900s", "end");
 }
 
+TEST(a_process_name_cannot_shift_the_fields_of_its_stat_file)
+{
+    const char *stat = "7 (a) 1 (b\n) S 4 5 6 7 -1 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23";
+    assert_int_equal(stat_start_ticks(stat), 22);
+    assert_false(known(stat_start_ticks("7 (a) S 4 5")));
+}
+
 TEST(a_log_line_is_one_safe_line)
 {
     char wanted[1024];
@@ -156,6 +164,7 @@ TEST(systemd_hears_of_each_state_and_of_life_at_a_pace)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_process_name_cannot_shift_the_fields_of_its_stat_file),
         cmocka_unit_test_setup_teardown(a_stale_socket_is_replaced_and_a_live_one_is_not, set_up,
                                         tear_down),
         cmocka_unit_test_setup_teardown(a_file_in_the_way_is_kept, set_up, tear_down),
