@@ -57,11 +57,13 @@ static void settle(struct timer *timer, size_t slot)
 static void set_wakeup(struct timer_queue *queue)
 {
     uint64_t wake_us = queue->armed ? queue->heap[0]->due_us : 0;
-    struct itimerspec when = {.it_value = {(time_t)(wake_us / SEC), (long)(wake_us % SEC * 1000)}};
-
     if (queue->firing || wake_us == queue->wake_us)
         return;
-    timerfd_settime(queue->fd, TFD_TIMER_ABSTIME, &when, NULL);
+
+    /* A delay, since libfaketime shifts the absolute times of a monotonic timer too. */
+    uint64_t in_us = wake_us ? max_u64(sub_u64(wake_us, monotonic_us()), 1) : 0;
+    struct itimerspec when = {.it_value = {(time_t)(in_us / SEC), (long)(in_us % SEC * 1000)}};
+    timerfd_settime(queue->fd, 0, &when, NULL);
     queue->wake_us = wake_us;
 }
 

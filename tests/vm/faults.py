@@ -7,8 +7,9 @@ import os
 import resource
 import signal
 from collections.abc import Callable
+from pathlib import Path
 
-from harness import wait_for
+from harness import MiB, wait_for
 from squeeze import AGENT_STATE, VICTIM_MEMORY, Squeeze, start_agent
 
 Fault = Callable[[Squeeze], None]
@@ -25,6 +26,21 @@ def ebbd_is_killed(squeeze: Squeeze) -> None:
     squeeze.ebbd.stop(signal.SIGKILL)
     assert squeeze.victim.size() < VICTIM_MEMORY
     squeeze.program.ready(squeeze.program.counters().passes + 2)
+    squeeze.ebbd.start()
+
+
+@fault
+def operator_resizes_while_ebbd_is_dead(squeeze: Squeeze) -> None:
+    victim, size = squeeze.victim, 448 * MiB
+    squeeze.ebbd.stop(signal.SIGKILL)
+    victim.set_size(size)
+    victim.wait_for_size(size)
+    squeeze.ebbd.start()
+    wait_for(lambda: squeeze.ebbd.guest(victim.name).get("ceiling_bytes") == size)
+    squeeze.ebbd.stop()
+    victim.wait_for_size(size)  # a clean stop gives back only what was ebb's
+    victim.set_size(VICTIM_MEMORY)
+    victim.wait_for_size(VICTIM_MEMORY)
     squeeze.ebbd.start()
 
 
@@ -131,3 +147,20 @@ def guests_disk_is_full(squeeze: Squeeze) -> None:
     squeeze.wait_until_normal()
     squeeze.check_bystander_is_managed()
     victim.run(f"rm {AGENT_STATE}/filler")
+
+
+@fault
+def clocks_jump(squeeze: Squeeze) -> None:
+    """The guest's clock is really set. For ebbd, libfaketime moves the time of day."""
+    [library] = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
+    offset = squeeze.host.directory / "clock"
+    offset.write_text("+0")
+    squeeze.restart_ebbd("env", f"LD_PRELOAD={library}", f"FAKETIME_TIMESTAMP_FILE={offset}",
+                         "FAKETIME_NO_CACHE=1", "FAKETIME_DONT_FAKE_MONOTONIC=1")
+    squeeze.wait_until_normal()
+    for days in (1, -1):
+        offset.with_suffix(".new").write_text(f"{days:+}d")
+        offset.with_suffix(".new").replace(offset)
+        squeeze.victim.run(f"date -s @$(($(date +%s) + {2 * days} * 86400))")
+        squeeze.check_bystander_is_managed()
+        assert squeeze.ebbd.guest(squeeze.victim.name)["state"] == "managed"
