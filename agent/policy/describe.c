@@ -72,6 +72,8 @@ void describe(const struct agent_config *config, const struct policy_state *stat
               const struct snapshot *snapshot, struct report *report)
 {
     describe_memory(&snapshot->memory, report);
+    if (snapshot->mglru && snapshot->swappiness.own == 0) /* it then kills rather than swaps */
+        report->pinned_bytes += swappable_bytes(&snapshot->memory);
     report->cold_age_us = terms_in_force(config, snapshot).cold_age_us;
     describe_use(config, state, snapshot, report);
     report->stall_ppm = snapshot->rates.stall_ppm;

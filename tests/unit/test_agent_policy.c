@@ -155,6 +155,19 @@ TEST(hot_data_comes_back_only_after_a_squeeze_and_within_the_lease)
     assert_int_equal(heat->bytes, config.heat.rewarm_bytes_per_s);
 }
 
+TEST(programs_cannot_be_evicted_where_mglru_refuses_to_swap)
+{
+    struct report report;
+    report_clear(&report);
+    have_swap();
+    guest.swappiness = (struct tunable){0, 0};
+    describe(&config, &policy, &guest, &report);
+    assert_int_equal(report.pinned_bytes, 124 * MIB);
+    guest.mglru = false; /* the classic LRU still swaps as a last resort */
+    describe(&config, &policy, &guest, &report);
+    assert_int_equal(report.pinned_bytes, 60 * MIB);
+}
+
 TEST(a_looping_stream_is_no_gain)
 {
     struct rate_meter meter = {0};
@@ -186,6 +199,7 @@ int main(void)
         CASE(a_stalling_guest_loses_nothing_that_it_uses),
         CASE(a_stream_is_dropped_before_the_kernel_must_reclaim),
         CASE(hot_data_comes_back_only_after_a_squeeze_and_within_the_lease),
+        CASE(programs_cannot_be_evicted_where_mglru_refuses_to_swap),
         CASE(a_looping_stream_is_no_gain),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

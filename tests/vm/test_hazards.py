@@ -48,9 +48,12 @@ def test_a_squeeze_changes_no_cgroup_and_nothing_of_mglru(guest):
         assert (guest.run(LAYOUT), guest.run(MGLRU)) == before
 
 
-def test_a_ceiling_stops_short_of_cache_that_cannot_be_evicted(host):
-    guest = host.boot(Spec("locked", autodeflate=False))
-    guest.run("mkdir /ram; mount -t ramfs ramfs /ram; dd if=/dev/zero of=/ram/file bs=1M count=200")
+@pytest.mark.parametrize("filesystem, swappiness", [("ramfs", 60), ("tmpfs", 0)])
+def test_a_ceiling_stops_short_of_what_cannot_be_evicted(host, filesystem, swappiness):
+    guest = host.boot(Spec("locked", autodeflate=False, swap=512 * MiB))
+    guest.write("/proc/sys/vm/swappiness", str(swappiness))
+    guest.run(f"mkdir /ram; mount -t {filesystem} none /ram")
+    guest.run("dd if=/dev/zero of=/ram/file bs=1M count=200")
     ebbd = host.manage("--pool", "4G", config=NO_GRACE)
     guest.set_policy(ceiling="160M")
     wait_for(lambda: any("would run out" in line for line in ebbd.guest("locked")["warnings"]))
