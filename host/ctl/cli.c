@@ -8,6 +8,10 @@
 #include "common/units.h"
 
 #define FIELD(name) offsetof(struct invocation, name)
+#define FOR(...)    \
+    {               \
+        __VA_ARGS__ \
+    }
 #define FIRST_LONG_CODE 256 /* getopt's code for options[0], above any letter */
 #define DAY (SEC * 3600 * 24)
 
@@ -24,7 +28,7 @@ static const struct command commands[] = {
     {"set", "GUEST [KEY=VALUE...]", 1, INT_MAX, run_set, "Show or change a guest's policy",
      "Keys, each of which also takes the value 'default':\n"
      "  floor=SIZE         Never shrink it below this\n"
-     "  ceiling=SIZE       Never let it grow above this\n"
+     "  ceiling=SIZE       Keep it at or below this, if it can run in so little\n"
      "  shares=NUMBER      Its weight when memory is contested; 1000 by default\n"
      "  cold-age=DURATION  How long its memory must sit unused to count as cold\n"
      "  mode=MODE          managed, never-inflate or off"},
@@ -48,76 +52,31 @@ static const struct cli_option {
     uint64_t max;
     const char *range;
 } options[] = {
-    {"socket", 0, "PATH", {0}, FIELD(socket), .help = "ebbd's control socket"},
-    {"connect", 'c', "URI", {0}, FIELD(uri), .help = "libvirt's URI; by default the one ebbd uses"},
-    {"json", 0, NULL, {0}, FIELD(json), .help = "Print JSON"},
-    {"help", 'h', NULL, {0}, FIELD(help), .help = "Describe ebbctl, or one command"},
-    {"version", 'V', NULL, {0}, FIELD(version), .help = "Print the version"},
-    {"sort",
-     0,
-     "COLUMN",
-     {"status", "top"},
-     FIELD(sort),
+    {"socket", 0, "PATH", FOR(NULL), FIELD(socket), .help = "ebbd's control socket"},
+    {"connect", 'c', "URI", FOR(NULL), FIELD(uri),
+     .help = "libvirt's URI; by default the one ebbd uses"},
+    {"json", 0, NULL, FOR(NULL), FIELD(json), .help = "Print JSON"},
+    {"help", 'h', NULL, FOR(NULL), FIELD(help), .help = "Describe ebbctl, or one command"},
+    {"version", 'V', NULL, FOR(NULL), FIELD(version), .help = "Print the version"},
+    {"sort", 0, "COLUMN", FOR("status", "top"), FIELD(sort),
      .help = "Order by a column, such as host, cold or stall"},
-    {"interval",
-     0,
-     "DURATION",
-     {"top"},
-     FIELD(interval_us),
-     "Time between updates; 1s by default",
-     parse_duration,
-     100 * MSEC,
-     3600 * SEC,
+    {"interval", 0, "DURATION", FOR("top"), FIELD(interval_us),
+     "Time between updates; 1s by default", parse_duration, 100 * MSEC, 3600 * SEC,
      "give a duration from 100ms to 1h"},
-    {"count",
-     0,
-     "NUMBER",
-     {"top"},
-     FIELD(count),
-     "Quit after this many updates",
-     parse_count,
-     1,
-     INT64_MAX,
-     "give a number from 1 up"},
-    {"limit",
-     0,
-     "NUMBER",
-     {"explain", "heat"},
-     FIELD(limit),
-     "Show this many entries in a list",
-     parse_count,
-     1,
-     1000,
-     "give a number from 1 to 1000"},
-    {"hold",
-     0,
-     "DURATION",
-     {"reserve"},
-     FIELD(hold_us),
-     "Keep the room this long; 2min by default",
-     parse_duration,
-     SEC,
-     DAY,
+    {"count", 0, "NUMBER", FOR("top"), FIELD(count), "Quit after this many updates", parse_count, 1,
+     INT64_MAX, "give a number from 1 up"},
+    {"limit", 0, "NUMBER", FOR("explain", "heat"), FIELD(limit), "Show this many entries in a list",
+     parse_count, 1, 1000, "give a number from 1 to 1000"},
+    {"hold", 0, "DURATION", FOR("reserve"), FIELD(hold_us),
+     "Keep the room this long; 2min by default", parse_duration, SEC, DAY,
      "give a duration from 1s to 24h"},
-    {"timeout",
-     0,
-     "DURATION",
-     {"reserve"},
-     FIELD(timeout_us),
-     "Wait this long; 60s by default",
-     parse_duration,
-     SEC,
-     3600 * SEC,
-     "give a duration from 1s to 1h"},
-    {"reset", 0, NULL, {"set"}, FIELD(reset), .help = "Put every key not given back to default"},
-    {"dry-run",
-     'n',
-     NULL,
-     {"enable", "disable"},
-     FIELD(dry_run),
+    {"timeout", 0, "DURATION", FOR("reserve"), FIELD(timeout_us), "Wait this long; 60s by default",
+     parse_duration, SEC, 3600 * SEC, "give a duration from 1s to 1h"},
+    {"reset", 0, NULL, FOR("set"), FIELD(reset), .help = "Put every key not given back to default"},
+    {"dry-run", 'n', NULL, FOR("enable", "disable"), FIELD(dry_run),
      .help = "Show the change without making it"},
-    {"yes", 'y', NULL, {"enable", "disable"}, FIELD(yes), .help = "Do not ask first"},
-    {"strict", 0, NULL, {"doctor"}, FIELD(strict), .help = "Count warnings as problems"},
+    {"yes", 'y', NULL, FOR("enable", "disable"), FIELD(yes), .help = "Do not ask first"},
+    {"strict", 0, NULL, FOR("doctor"), FIELD(strict), .help = "Count warnings as problems"},
 };
 
 static bool is_own_option(const struct cli_option *option, const struct command *command)
