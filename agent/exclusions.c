@@ -37,11 +37,6 @@ struct exclusions *exclusions_new(struct agent *agent)
     return exclusions;
 }
 
-void exclusions_free(struct exclusions *exclusions)
-{
-    free(exclusions);
-}
-
 static size_t find_switch(const struct exclusions *exclusions, const struct file_id *id)
 {
     size_t at = 0;

@@ -6,7 +6,6 @@
 #include "agent/agent.h"
 
 struct exclusions *exclusions_new(struct agent *agent);
-void exclusions_free(struct exclusions *exclusions);
 
 /* Looks the config's paths up again, on a worker thread, and tells the tracker. */
 void exclusions_refresh(struct exclusions *exclusions);

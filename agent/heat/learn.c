@@ -80,6 +80,25 @@ static void count_traffic(const struct heat_file *file, const struct heat_range 
         traffic->missed_bytes += range->lost || !range->cached_kib ? bytes : refault_bytes;
 }
 
+static void count_regret(const struct heat_context *context, struct heat_range *range)
+{
+    uint64_t idle_us = us_since(range->used_at, ticks(context->now_us));
+    bool went_cold = range->evicted_chunks && !range->used_chunks;
+    if (went_cold && idle_us > (REGRET_AGES * context->cold_age_us << range->regrets))
+        range->regrets = 0;
+    else if (went_cold && range->regrets < MAX_REGRETS)
+        range->regrets++;
+}
+
+/* Until the next census. */
+static void guess_cached(const struct heat_file *file, struct heat_range *range, uint16_t chunks)
+{
+    uint16_t fresh = range->lost ? chunks & range->evicted_chunks : chunks & ~range->used_chunks;
+    uint64_t cached = range->cached_kib * KIB + chunk_bytes(file, range->index, fresh);
+    cached = max_u64(cached, chunk_bytes(file, range->index, range->cached_kib ? 0 : chunks));
+    range->cached_kib = min_u64(cached, chunk_bytes(file, range->index, ALL_CHUNKS)) / KIB;
+}
+
 void learn_touch(struct heat_table *table, const struct heat_context *context,
                  const struct touch_key *key, const struct touch *touch,
                  struct heat_traffic *traffic)
@@ -95,13 +114,7 @@ void learn_touch(struct heat_table *table, const struct heat_context *context,
     file->mapped |= touch->faulted;
     raise_rank(file, touch->rank);
 
-    uint64_t idle_us = us_since(range->used_at, ticks(context->now_us));
-    bool went_cold = range->evicted_chunks && !range->used_chunks;
-    if (went_cold && idle_us > (REGRET_AGES * context->cold_age_us << range->regrets))
-        range->regrets = 0;
-    else if (went_cold && range->regrets < MAX_REGRETS)
-        range->regrets++;
-
+    count_regret(context, range);
     range->use = classify(table, context, range, touch);
     uint16_t chunks = touch->chunks;
     if (touch->passes && (range->use == USE_STREAM || !range->cached_kib))
@@ -113,11 +126,7 @@ void learn_touch(struct heat_table *table, const struct heat_context *context,
         traffic->stream_bytes += chunk_bytes(file, range->index, chunks);
     add_usage(file, range, touch, context->now_us);
 
-    /* A guess until the next census. */
-    uint16_t fresh = range->lost ? chunks & range->evicted_chunks : chunks & ~range->used_chunks;
-    uint64_t cached = range->cached_kib * KIB + chunk_bytes(file, range->index, fresh);
-    cached = max_u64(cached, chunk_bytes(file, range->index, range->cached_kib ? 0 : chunks));
-    range->cached_kib = min_u64(cached, chunk_bytes(file, range->index, ALL_CHUNKS)) / KIB;
+    guess_cached(file, range, chunks);
     range->used_chunks |= chunks;
     range->evicted_chunks &= ~chunks;
     range->census = table->census;
