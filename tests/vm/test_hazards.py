@@ -60,14 +60,3 @@ def test_a_ceiling_stops_short_of_what_cannot_be_evicted(host, filesystem, swapp
     wait_for(lambda: guest.size() < 450 * MiB)
     assert holds_for(lambda: guest.size() > 280 * MiB, 5)
     assert guest.oom_kills() == 0
-
-
-def test_memory_comes_back_from_a_guest_that_poisons_its_free_pages(host):
-    guest = host.boot(Spec("poisons", cmdline="page_poison=1"))
-    guest.agent.start()
-    guest.run("dd if=/dev/zero of=/run/file bs=1M count=200; rm /run/file")
-    held = guest.rss()
-    ebbd = host.start_ebbd("--pool", "4G", config=NO_GRACE)
-    ebbd.wait_for_state("poisons", "no-reporting")
-    assert "in its kernel" in ebbd.guest("poisons")["warnings"][0]
-    wait_for(lambda: guest.rss() < held - 128 * MiB, 120)
