@@ -19,5 +19,5 @@ $(BUILD)/ebb-apps.qcow2: $(AGENT_DEB) $(BUILD)/guest/shell-server $(IMAGE_RECIPE
 # Too long for `make test`.
 test-image:
 	tools/deps build demo test
-	$(MAKE) all image $(BUILD)/ebb-apps.qcow2 tarball
+	$(MAKE) all guest-tools image $(BUILD)/ebb-apps.qcow2 tarball
 	EBB_BUILD=$(BUILD) $(PYTHON) -m pytest -v -rA tests/image
