@@ -9,6 +9,7 @@
 #define SMALLEST_WINDOW_BYTES (8 * MIB)
 #define WORTH_A_SCAN_BYTES (24 * MIB)
 #define FRUITFUL_BYTES MIB
+#define BARREN_BYTES (4 * MIB)
 #define BURST_CPU_US (300 * MSEC)
 #define REGIONS_SYNC_US (2 * SEC)
 
@@ -30,15 +31,18 @@ static bool pass_is_due(const struct decision *d, const struct scan_state *scan)
     return !has_marks(scan) || d->snapshot->now_us - scan->last_ended_us >= d->terms.cold_age_us;
 }
 
+/* The burst is for coming to a verdict, and not for repeating one. */
 static bool within_budget(const struct decision *d, const struct scan_state *scan)
 {
-    return !d->terms.hold && budget_allows(&scan->budget, d->config->scan_budget_ppm, BURST_CPU_US,
-                                           d->snapshot->now_us);
+    return !d->terms.hold && budget_allows(&scan->budget, d->config->scan_budget_ppm,
+                                           scan->barren ? 0 : BURST_CPU_US, d->snapshot->now_us);
 }
 
 /* A step that reclaims pays from the quota. The scan budget is for looking and finding nothing. */
 static void charge_step(struct decision *d, struct scan_state *scan, const struct outcome *outcome)
 {
+    scan->barren = false;
+    scan->taken_bytes += outcome->tried_bytes;
     scan->written_bytes += sub_u64(outcome->tried_bytes, outcome->reclaimed_bytes);
     if (outcome->tried_bytes < FRUITFUL_BYTES)
         budget_charge(&scan->budget, d->config->scan_budget_ppm, outcome->cpu_us,
@@ -49,7 +53,9 @@ static void end_pass(struct decision *d, struct scan_state *scan)
 {
     /* A page written to a swap disk stays in the swap cache until something reclaims it again. */
     d->state->anon_owed_bytes += min_u64(scan->written_bytes, d->snapshot->memory.swap_cache_bytes);
-    scan->written_bytes = 0;
+    scan->barren = marks_are_sound(d, scan) &&
+                   scan->taken_bytes + scan->cold_anon_bytes + scan->cold_file_bytes < BARREN_BYTES;
+    scan->written_bytes = scan->taken_bytes = 0;
     scan->measured = has_marks(scan);
     scan->last_started_us = scan->started_us;
     scan->last_ended_us = d->snapshot->now_us;

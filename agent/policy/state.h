@@ -12,10 +12,12 @@ struct scan_state {
     uint64_t evict_window_bytes;
     uint64_t written_bytes; /* to swap, in this pass */
     uint64_t found_bytes;
+    uint64_t taken_bytes;
     uint64_t cold_anon_bytes; /* from the last verdict */
     uint64_t cold_file_bytes;
     bool measured;
     bool unfinished;
+    bool barren; /* the last verdict was that next to nothing is cold */
     struct cpu_budget budget;
 };
 

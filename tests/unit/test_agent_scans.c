@@ -31,6 +31,35 @@ TEST(a_mapping_is_finished_although_little_of_it_is_left)
     assert_true(mappings->go && mappings->look == PAGES_ANON);
 }
 
+/* Two passes of 100 ms each take 200 s to pay for, and fit in the burst. */
+static bool scans_again_a_cold_age_after_finding(uint64_t cold_bytes)
+{
+    guest.engines[ENGINE_MAPPINGS].ready = true;
+    config.scan_budget_ppm = 1000;
+    config.reclaim.cold_age_us = 10 * SEC;
+    for (int pass = 0; pass < 2; pass++) {
+        after(10 * SEC);
+        assert_true(plan.orders[ENGINE_MAPPINGS].go);
+        done(ENGINE_MAPPINGS, 0, 100 * MSEC);
+        guest.engines[ENGINE_MAPPINGS].outcome.cold_anon_bytes = cold_bytes;
+        after(SEC);
+    }
+    after(10 * SEC);
+    return plan.orders[ENGINE_MAPPINGS].go;
+}
+
+TEST(a_scan_that_found_nothing_is_paid_for_before_the_next)
+{
+    assert_false(scans_again_a_cold_age_after_finding(0));
+    after(180 * SEC);
+    assert_true(plan.orders[ENGINE_MAPPINGS].go);
+}
+
+TEST(a_scan_that_found_cold_memory_is_repeated_on_credit)
+{
+    assert_true(scans_again_a_cold_age_after_finding(50 * MIB));
+}
+
 TEST(a_sweep_evicts_only_on_marks_a_cold_age_old)
 {
     guest.engines[ENGINE_DAMON].ready = true;
@@ -86,6 +115,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(a_mapping_is_finished_although_little_of_it_is_left),
+        CASE(a_scan_that_found_nothing_is_paid_for_before_the_next),
+        CASE(a_scan_that_found_cold_memory_is_repeated_on_credit),
         CASE(a_sweep_evicts_only_on_marks_a_cold_age_old),
         CASE(a_sweep_only_counts_without_swap_or_after_the_kernel_has_reclaimed),
         CASE(damon_never_judges_files_under_mglru),
