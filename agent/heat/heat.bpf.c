@@ -37,11 +37,29 @@ __u32 deletion_count;
 /* A tag and a count in each word, so that CPUs that race can only miscount. */
 __u64 recent[RECENT_SLOTS];
 
+struct sample {
+    __u32 weight; /* how many accesses this one stands for, or 0 to skip it */
+    bool skips_next;
+};
+
+/* A range that was busy up to the last drain is sampled at once, and its count is made up. */
+static __always_inline struct sample first_sample(__u64 *slot, __u64 tag)
+{
+    __u64 last = *slot ^ (tag - (1 << RECENT_COUNT_BITS));
+    bool busy = last >= 2 * HEAT_SAMPLE && !(last >> RECENT_COUNT_BITS);
+
+    *slot = tag | (busy ? HEAT_SAMPLE : 1);
+    if (!busy)
+        return (struct sample){1, false};
+    return (struct sample){1 + last % (last < THIN_AFTER ? HEAT_SAMPLE : THIN_SAMPLE), true};
+}
+
 /*
- * How many accesses this one stands for, or 0 to skip it. This is all that a hot read runs, so it
- * knows a file by the address of its cache, which takes the fewest loads.
+ * This is all that a hot read runs, so it knows a file by the address of its cache, which takes the
+ * fewest loads.
  */
-static __always_inline __u32 sample(const void *mapping, __u64 index, enum heat_direction direction)
+static __always_inline struct sample sample(const void *mapping, __u64 index,
+                                            enum heat_direction direction)
 {
     const __u64 odd = 0x9e3779b97f4a7c15ULL;
     /* The verifier lets no pointer be multiplied, but a difference of two is a number. */
@@ -52,19 +70,19 @@ static __always_inline __u32 sample(const void *mapping, __u64 index, enum heat_
     __u64 count = *slot ^ tag;
 
     if (count >> RECENT_COUNT_BITS) /* another range's, or another epoch's */
-        count = 0;
+        return first_sample(slot, tag);
     count++;
     *slot = tag | (count == THIN_AFTER + THIN_SAMPLE ? THIN_AFTER : count);
     if (count <= HEAT_SAMPLE)
-        return 1;
-    if (count % HEAT_SAMPLE)
-        return 0;
-    return count <= THIN_AFTER ? HEAT_SAMPLE : count % THIN_SAMPLE ? 0 : THIN_SAMPLE;
+        return (struct sample){1, count == HEAT_SAMPLE};
+    if (count % HEAT_SAMPLE || (count > THIN_AFTER && count % THIN_SAMPLE))
+        return (struct sample){0, true};
+    return (struct sample){count <= THIN_AFTER ? HEAT_SAMPLE : THIN_SAMPLE, true};
 }
 
 struct access {
-    __u64 file;
     struct file_id id;
+    struct file_id parent;
     __u64 start;
     __u64 end;
     __u64 file_bytes;
@@ -72,8 +90,8 @@ struct access {
     bool write;
     bool sequential;
     bool fault;
-    bool padding; /* the verifier wants every byte written */
-};
+    bool sampled;
+}; /* with no padding, since the verifier wants every byte written */
 
 static __always_inline struct touch *touch_of(const struct access *access, __u64 index)
 {
@@ -83,11 +101,7 @@ static __always_inline struct touch *touch_of(const struct access *access, __u64
         return touch;
     struct touch fresh;
     __builtin_memset(&fresh, 0, sizeof(fresh));
-    struct file *file = (struct file *)access->file;
-    struct inode *parent = BPF_CORE_READ(file, f_path.dentry, d_parent, d_inode);
-    fresh.parent.inode = BPF_CORE_READ(parent, i_ino);
-    fresh.parent.generation = BPF_CORE_READ(parent, i_generation);
-    fresh.parent.device = access->id.device;
+    fresh.parent = access->parent;
     bpf_map_update_elem(&touches, &key, &fresh, BPF_NOEXIST);
     return bpf_map_lookup_elem(&touches, &key);
 }
@@ -117,6 +131,7 @@ CHECKED_ONCE int note_range(__u32 step, struct access *access)
     touch->file_bytes = access->file_bytes;
     touch->random |= !access->sequential;
     touch->faulted |= access->fault;
+    touch->sampled |= access->sampled;
     if (access->sequential && !from && touch->passes < 255)
         touch->passes++;
     if (have_cgroup_ranks) {
@@ -144,12 +159,25 @@ CHECKED_ONCE int note_ranges(struct access *given)
     if (!given)
         return 0;
     struct access access = *given;
-    struct file *file = (struct file *)access.file;
-    if (!identify(BPF_CORE_READ(file, f_mapping, host), &access.id) || is_untracked(&access.id))
-        return 0;
     __u64 count = ((access.end - 1) >> HEAT_RANGE_SHIFT) - (access.start >> HEAT_RANGE_SHIFT) + 1;
     bpf_loop(count, next_range, &access, 0);
     return 0;
+}
+
+/* A hook's pointers are typed and can be followed directly, at a fraction of identify's cost. */
+static __always_inline bool identify_open(const struct file *file, struct access *access)
+{
+    struct inode *inode = file->f_mapping->host;
+    struct super_block *super = inode->i_sb;
+    if (super->s_magic == BDEVFS_MAGIC)
+        return identify(inode, &access->id);
+    struct inode *parent = file->f_path.dentry->d_parent->d_inode;
+    access->id.inode = inode->i_ino;
+    access->id.generation = inode->i_generation;
+    access->parent.inode = parent->i_ino;
+    access->parent.generation = parent->i_generation;
+    access->id.device = access->parent.device = super->s_dev;
+    return is_followed(super->s_magic, inode->i_mode);
 }
 
 enum access_kind {
@@ -164,14 +192,15 @@ static __always_inline int note(struct file *file, __u64 start, __u64 size, enum
     struct address_space *mapping = file->f_mapping;
     bool write = kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
     __u64 index = start >> HEAT_RANGE_SHIFT;
-    __u32 weight = 1;
-    if ((start + size - 1) >> HEAT_RANGE_SHIFT == index)
-        weight = sample(mapping, index, write);
-    if (!weight)
+    bool one_range = (start + size - 1) >> HEAT_RANGE_SHIFT == index;
+    struct sample taken = one_range ? sample(mapping, index, write) : (struct sample){1, false};
+    if (!taken.weight)
         return 0;
 
-    struct access access = {
-        .file = (__u64)file, .start = start, .end = start + size, .weight = weight};
+    struct access access = {.start = start, .end = start + size, .weight = taken.weight};
+    if (!identify_open(file, &access) || is_untracked(&access.id))
+        return 0;
+    access.sampled = taken.skips_next;
     access.write = write;
     access.fault = kind >= ACCESS_FAULT;
     access.file_bytes = mapping->host->i_size;
@@ -184,7 +213,11 @@ static __always_inline int note(struct file *file, __u64 start, __u64 size, enum
         if (access.end > access.file_bytes)
             access.end = access.file_bytes;
     }
-    if (access.end > start)
+    if (access.end <= start)
+        return 0;
+    if (one_range)
+        note_range(0, &access);
+    else
         note_ranges(&access);
     return 0;
 }

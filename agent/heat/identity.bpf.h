@@ -23,7 +23,14 @@ struct {
     __type(value, __u8);
 } cgroup_ranks SEC(".maps");
 
-/* Filesystems whose files open by inode and generation, and block devices that nothing claims. */
+/* Files that open by inode and generation. */
+static __always_inline bool is_followed(unsigned long magic, unsigned mode)
+{
+    return (mode & MODE_TYPE) == MODE_REGULAR &&
+           (magic == EXT4_SUPER_MAGIC || magic == XFS_SUPER_MAGIC);
+}
+
+/* Those, and block devices that nothing claims. */
 static __always_inline bool identify(struct inode *inode, struct file_id *id)
 {
     struct super_block *super = BPF_CORE_READ(inode, i_sb);
@@ -39,7 +46,7 @@ static __always_inline bool identify(struct inode *inode, struct file_id *id)
     id->inode = BPF_CORE_READ(inode, i_ino);
     id->device = BPF_CORE_READ(super, s_dev);
     id->generation = BPF_CORE_READ(inode, i_generation);
-    return type == MODE_REGULAR && (magic == EXT4_SUPER_MAGIC || magic == XFS_SUPER_MAGIC);
+    return is_followed(magic, type);
 }
 
 /* The nearest ancestor with a rule decides. */

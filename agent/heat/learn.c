@@ -62,8 +62,7 @@ static void add_usage(struct heat_file *file, struct heat_range *range, const st
         uint64_t last_us = times->last_ns / 1000;
         usage_add(&range->usage[direction], times->count, first_us, last_us);
         usage_add(&file->usage[direction], times->calls, first_us, last_us);
-        /* Once sampling has set in, the last access may have come at any time up to now. */
-        uint64_t used_us = times->count >= HEAT_SAMPLE ? now_us : last_us;
+        uint64_t used_us = touch->sampled ? now_us : last_us;
         range->used_at = (tick_t)max_u64(range->used_at, ticks(used_us));
     }
 }

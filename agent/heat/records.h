@@ -8,7 +8,7 @@
 #define HEAT_RANGE_BYTES (1ULL << HEAT_RANGE_SHIFT)
 #define HEAT_CHUNK_BYTES (1ULL << HEAT_CHUNK_SHIFT)
 
-/* Between two drains, this many accesses to a range are exact, and the rest are sampled. */
+/* Between two drains, at most this many accesses to a range are exact. The rest are sampled. */
 #define HEAT_SAMPLE 16
 
 #define HEAT_DELETIONS 1024 /* between two drains; any more age out as uncached files do */
@@ -54,6 +54,7 @@ struct touch {
     __u8 passes; /* sequential accesses that crossed the range's first byte */
     __u8 random;
     __u8 faulted;
+    __u8 sampled; /* there may have been accesses after the last one that was timed */
     __u8 rank;
 };
 

@@ -79,6 +79,21 @@ static size_t evict(enum evict_reach reach, uint64_t bytes)
     return count;
 }
 
+TEST(a_sampled_range_counts_as_used_until_the_drain)
+{
+    struct touch touch = {.file_bytes = MIB, .chunks = 1, .random = true};
+    touch.times[HEAT_READ] =
+        (struct touch_times){context.now_us * 1000, context.now_us * 1000, 1, 1};
+    context.now_us += 4 * SEC;
+    for (uint32_t sampled = 0; sampled <= 1; sampled++) {
+        struct file_id id = {.inode = 1 + sampled, .device = 1};
+        touch.sampled = sampled;
+        learn_touch(&table, &context, &(struct touch_key){id, 0}, &touch, &traffic);
+        assert_int_equal(range_age_us(&table, table_find(&table, &id, 0), ticks(context.now_us)),
+                         sampled ? 0 : 4 * SEC);
+    }
+}
+
 TEST(only_what_reached_the_cold_age_is_chosen)
 {
     read_file(file(1), 8, AT_RANDOM);
@@ -308,6 +323,7 @@ TEST(each_of_the_six_inputs_moves_the_temperature)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        CASE(a_sampled_range_counts_as_used_until_the_drain),
         CASE(only_what_reached_the_cold_age_is_chosen),
         CASE(cache_from_before_the_agent_ages_from_its_first_sighting),
         CASE(a_stream_goes_before_older_data_in_use),

@@ -44,6 +44,13 @@ def test_reads_writes_and_faults_are_counted_by_range(guests, kernel):
             guest.run(f"rm {mount}/new")
 
 
+def test_sampled_counts_stay_close_to_the_truth(guest):
+    with agent_in(guest):
+        guest.work("read", "/ext4/hot", block=4096, passes=200).wait()
+        reads = 200 * FILES["hot"] // 4096
+        assert 0.85 * reads <= heat(guest, "/ext4/hot")["reads"] <= 1.01 * reads
+
+
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_older_cold_cache_leaves_the_host_and_hot_cache_stays(guests, kernel):
     guest = guests[kernel]
