@@ -222,7 +222,9 @@ static void give_spare(const struct round *round, uint64_t left)
 
 static void give_grants(struct round *round)
 {
-    uint64_t left = budget_bytes(round);
+    uint64_t budget = budget_bytes(round);
+    uint64_t left = budget;
+    uint64_t needs = 0;
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
         struct guest_demand *demand = &guest->demand;
@@ -230,10 +232,13 @@ static void give_grants(struct round *round)
             continue;
         demand->given_bytes = demand->base_bytes;
         left = sub_u64(left, demand->base_bytes);
+        needs += demand->need_bytes;
         guest->estimate.stream_capped = demand->streaming && !demand->distressed &&
                                         (guest->estimate.stream_capped || round->above_watermark);
     }
 
+    if (left && needs <= budget + round->grace_bytes)
+        left += sub_u64(needs, budget);
     round->contended = !meet_claims(round, claim_need, &left);
     if (!round->contended)
         give_spare(round, left);

@@ -42,14 +42,20 @@ static uint64_t pulse_yield(const struct policy_guest *guest)
     return sub_u64(held_bytes(guest), gentle_size(guest) + guest->estimate.overhead_bytes);
 }
 
-/* A stalling guest gives way only to another that stalls below its share, or to the pool's limit.
- */
+/* A stream keeps freed memory resident, so its lease can fail. The balloon is slow: start early. */
+static bool stream_outstays(const struct round *round, const struct policy_guest *guest)
+{
+    return guest->estimate.stream_capped && round->above_watermark &&
+           round->now_us - guest->squeeze.over_us >= REPORTING_PATIENCE_US;
+}
+
+/* A stalling guest gives way only to the pool's limit, or to one that stalls below its share. */
 static bool must_force(const struct round *round, const struct policy_guest *guest)
 {
     uint64_t over = guest->squeeze.over_us;
     uint64_t head_start = guest->demand.leased ? LEASE_HEAD_START_US : 0;
-    return (round->breached || round->starved) && known(over) && is_over_grant(guest) &&
-           round->now_us - over >= head_start &&
+    return known(over) && is_over_grant(guest) && round->now_us - over >= head_start &&
+           (round->breached || round->starved || stream_outstays(round, guest)) &&
            forced_size(guest) + tolerance(0) < min_u64(asked_size(guest), guest->seen.size_bytes);
 }
 

@@ -5,6 +5,10 @@
 /* A balloon over cache needs about this long to bite, so growth within it counts as a breach. */
 #define BREACH_AHEAD_US (300 * MSEC)
 
+/* A guest that is 1% short of its working set can spend most of its time on the disk. */
+#define GRACE_SHARE 64
+#define GRACE_MOST_BYTES (128 * MIB)
+
 /* The idle memory that counts as headroom: what the watermark could take without a contest. */
 #define HEADROOM_AGE_US (60 * SEC)
 
@@ -65,6 +69,8 @@ static void measure_pool(struct round *round, const struct host_snapshot *host)
     uint64_t limit = sub_u64(pool->pool_bytes, known_or(host->reserved_bytes, 0));
     round->limit_bytes = limit;
     round->slack_bytes = limit - scale_u64(limit, round->config->watermark_ppm, PPM);
+    round->grace_bytes =
+        limit < pool->pool_bytes ? 0 : min_u64(limit / GRACE_SHARE, GRACE_MOST_BYTES);
     round->room_bytes = sub_u64(limit, pool->used_bytes + promised);
     round->above_watermark = pool->used_bytes + later + round->slack_bytes > limit;
     round->urgent = pool->used_bytes + later > limit;

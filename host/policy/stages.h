@@ -19,6 +19,7 @@ struct round {
     uint64_t elapsed_us;  /* since the last decision */
     uint64_t limit_bytes; /* the pool less reservations */
     uint64_t slack_bytes; /* the part of it above the watermark */
+    uint64_t grace_bytes; /* by which the limit may be passed, if then nobody goes short */
     uint64_t room_bytes;  /* what is neither used nor promised to a held guest */
     bool above_watermark;
     bool urgent;   /* the limit will be passed within the lookahead */

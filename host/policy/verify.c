@@ -3,6 +3,7 @@
 
 #define STUCK_US (5 * SEC)
 #define VERDICT_US SEC /* for the resident set to be measured after the balloon has arrived */
+#define OVERHEAD_DECAY_US (500 * MSEC)
 #define RETRY_US (30 * SEC)
 #define RETRY_MAX_DOUBLINGS 5
 
@@ -43,7 +44,10 @@ static bool balloon_paid_off(const struct policy_guest *guest)
     return due < max_u64(64 * MIB, guest->seen.maximum_bytes / 16) || got >= due / 4;
 }
 
-/* Under a balloon, the host sees for itself what QEMU holds beside the guest. */
+/*
+ * Under a balloon, the host sees for itself what QEMU holds beside the guest's size. That is less
+ * than QEMU's own memory, by the part of the guest's free reserve that it never touches.
+ */
 static void learn_overhead(const struct round *round, struct policy_guest *guest)
 {
     uint64_t *overhead = &guest->estimate.overhead_bytes;
@@ -53,8 +57,8 @@ static void learn_overhead(const struct round *round, struct policy_guest *guest
 
     if (measured > *overhead)
         *overhead = measured;
-    else if (full && measured + guest->demand.margin_bytes / 4 < *overhead)
-        *overhead -= scale_u64(*overhead - measured, round->elapsed_us, 10 * SEC);
+    else if (full && measured + tolerance(0) < *overhead)
+        *overhead -= scale_u64(*overhead - measured, round->elapsed_us, OVERHEAD_DECAY_US);
 }
 
 void verify_guest(const struct round *round, struct policy_guest *guest)

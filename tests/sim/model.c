@@ -185,6 +185,8 @@ static void run_kernel(struct model *model, double now, double step)
     model->unreturned = fmax(fmin(model->unreturned, model->size - model_occupied(model)), 0);
     if (model->policy.seen.has_reporting && now - model->freed_at >= REPORTING_DELAY)
         take(&model->unreturned, REPORTING_RATE * step);
+    double spare = model->size - model_occupied(model) - WATERMARK;
+    model->unreturned = fmax(model->unreturned, fmin(model->churn, spare));
 }
 
 void model_advance(struct model *model, double now, double step)

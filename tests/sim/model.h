@@ -22,6 +22,7 @@ struct model {
     double cold_since;
     double dirty; /* the part of cold that must be written first */
     enum load load;
+    double churn; /* free memory that its load keeps resident, since it is freed and used in turn */
     double disk_rate;
     double cached_rate;
     double inflate_rate; /* over free memory; a third of it over cache; 0 is a stuck balloon */

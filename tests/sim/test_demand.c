@@ -95,6 +95,52 @@ TEST(streamer_that_ignores_its_lease_is_held)
     check_contention(true);
 }
 
+/* The data sets fit only because a held guest never touches the memory that it keeps free. */
+static void check_close_fit(double disk_rate)
+{
+    struct world *world = world_new(1650);
+    struct model *steady = world_add(world, 768, LOAD_HOT, 400);
+    struct model *streamer = world_add(world, 768, LOAD_STREAM, 0);
+    struct model *late = world_add(world, 768, LOAD_IDLE, 480);
+    steady->overhead = streamer->overhead = late->overhead = 132;
+    streamer->churn = 40;
+    streamer->inflate_rate = 150;
+    late->disk_rate = disk_rate;
+    world_run(world, 30);
+    assert_step(streamer, "lease");
+
+    late->load = LOAD_HOT;
+    world_run(world, 120);
+    assert_step(streamer, "held");
+    assert_between(steady->disk_reads, 399, 408);
+    assert_between(late->disk_reads, 479, 540);
+    assert_between(world_used(world), 1600, 1650);
+}
+
+TEST(a_streamer_is_held_before_a_guest_that_gains_is_touched)
+{
+    check_close_fit(45);
+    check_close_fit(119);
+}
+
+TEST(needs_that_all_but_fit_are_met_unless_room_is_reserved)
+{
+    struct world *world = world_new(1220);
+    const struct model *a = world_add(world, 768, LOAD_HOT, 400);
+    struct model *b = world_add(world, 768, LOAD_HOT, 390);
+    world_run(world, 60);
+    b->data_set = 400;
+    world_run(world, 60);
+    double reads = a->disk_reads + b->disk_reads;
+    world_run(world, 60);
+    assert_between(world_used(world), 1229, 1231);
+    assert_between(a->disk_reads + b->disk_reads - reads, 0, 1);
+
+    world->host.reserved_bytes = MIB;
+    world_run(world, 30);
+    assert_between(world_used(world), 1150, 1226);
+}
+
 TEST(streamer_is_left_alone_in_a_roomy_pool)
 {
     struct world *world = world_new(4000);
@@ -169,8 +215,8 @@ TEST(worked_example_in_the_manual_is_right)
     a->load = LOAD_HOT;
     a->policy.seen.terms.shares = 1500;
     world_run(world, 30);
-    assert_between(a->size, 529 * 0.97, 529 * 1.03);
-    assert_between(b->size, 416 * 0.97, 416 * 1.03);
+    assert_between(a->size, 559 * 0.97, 559 * 1.03);
+    assert_between(b->size, 446 * 0.97, 446 * 1.03);
 }
 
 TEST(new_shares_take_effect)
@@ -353,6 +399,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(memory_follows_although_reports_are_lost),
         cmocka_unit_test(streamer_gives_way_and_steady_guest_keeps_its_data),
         cmocka_unit_test(streamer_that_ignores_its_lease_is_held),
+        cmocka_unit_test(a_streamer_is_held_before_a_guest_that_gains_is_touched),
+        cmocka_unit_test(needs_that_all_but_fit_are_met_unless_room_is_reserved),
         cmocka_unit_test(streamer_is_left_alone_in_a_roomy_pool),
         cmocka_unit_test(streamer_that_turns_hot_gets_its_memory),
         cmocka_unit_test(shares_split_two_to_one_and_then_nothing_moves),

@@ -100,7 +100,7 @@ TEST(unevictable_memory_above_a_share_is_kept_and_named)
     world_run(world, 30);
     assert_between(large->size, 630, 768);
     assert_string_equal(reason_name(large->policy.plan.reason), "unevictable");
-    assert_between(to_mib(large->policy.demand.excess_bytes), 110, 125);
+    assert_between(to_mib(large->policy.demand.excess_bytes), 100, 115);
     assert_int_equal(busy->policy.demand.excess_bytes, 0);
 
     world->config.pool_bytes = 4 * GIB;
