@@ -61,7 +61,7 @@ def test_it_names_and_evicts_files_in_private_homes_in_tmp_and_on_a_later_mount(
     wait_for(lambda: "vdb" not in guest.run("ls /sys/fs/ext4"))
 
 
-@pytest.mark.parametrize("engine", ["mappings", "damon", "lru"])
+@pytest.mark.parametrize("engine", ["mappings", "damon"])
 def test_it_pages_another_users_memory_out_to_zram(guest, engine):
     configure(guest, "restart", reclaim={"engine": engine, "cold_age": "3s"},
               swap={"zram_size": "256M"})
@@ -81,6 +81,13 @@ def test_it_pages_another_users_memory_out_to_zram(guest, engine):
     assert refusals(guest, UNIT) == []
 
 
+def test_it_reclaims_through_the_cgroup_hierarchy(guest):
+    configure(guest, "restart", reclaim={"engine": "lru", "cold_age": "3s"})
+    guest.run("head -c 64M /dev/vdb >/var/tmp/copy; sync")
+    wait_for(lambda: report(guest)["lru_reclaimed_bytes"] > 0, PATIENCE_S, interval=2)
+    assert refusals(guest, UNIT) == []
+
+
 def test_a_bad_config_fails_the_reload_and_leaves_it_running(guest):
     configure(guest, "restart")
     pid = main_pid(guest)
@@ -93,8 +100,13 @@ def test_a_bad_config_fails_the_reload_and_leaves_it_running(guest):
 def test_it_is_restarted_after_a_crash_and_still_puts_settings_back(guest):
     configure(guest, "stop")
     guest.write(SWAPPINESS, "77")
-    configure(guest, "start", swap={"max_swappiness": "20", "zram_size": "64M"})
-    wait_for(lambda: guest.read(SWAPPINESS) != "77", PATIENCE_S)
+    configure(guest, "start", swap={"zram_size": "64M"})
+
+    def lowered_by_a_stream():
+        guest.run("head -c 32M /dev/zero >/var/tmp/stream; sync; rm /var/tmp/stream")
+        return guest.read(SWAPPINESS) != "77"
+
+    wait_for(lowered_by_a_stream, PATIENCE_S)
 
     crashed = main_pid(guest)
     guest.run(f"kill -9 {crashed}")
