@@ -30,6 +30,7 @@ struct agent {
     struct engines engines;
     struct tunables tunables;
     struct balloon balloon;
+    bool had_balloon;
     struct rate_meter rates;
     struct read_meter disks;
     uint64_t surveyed_at_us;

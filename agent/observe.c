@@ -8,13 +8,19 @@
 
 #define SURVEY_US (10 * SEC)
 
+static void find_balloon(struct agent *agent)
+{
+    agent->balloon = virtio_find_balloon("");
+    agent->had_balloon |= agent->balloon.present;
+    agent->snapshot.reporting = agent->balloon.reporting;
+}
+
 /* What seldom changes. */
 static void survey(struct agent *agent)
 {
     struct snapshot *snapshot = &agent->snapshot;
     agent->surveyed_at_us = snapshot->now_us;
-    agent->balloon = virtio_find_balloon("");
-    snapshot->reporting = agent->balloon.reporting;
+    find_balloon(agent);
     snapshot->mglru = memory_uses_mglru();
     tunables_refresh(&agent->tunables);
     configure_ranks(agent);
@@ -88,6 +94,8 @@ int observe(struct agent *agent)
     snapshot->now_us = monotonic_us();
     if (!agent->surveyed_at_us || snapshot->now_us - agent->surveyed_at_us >= SURVEY_US)
         survey(agent);
+    else if (agent->had_balloon && !agent->balloon.present) /* its driver may be reloading */
+        find_balloon(agent);
     int r = memory_read(agent->balloon.deflate_on_oom, &memory);
     if (r < 0)
         return r;

@@ -130,7 +130,7 @@ static void begin_squeeze(const struct round *round, struct policy_guest *guest)
                            : CALM_LEAST_US;
     squeeze->began_us = round->now_us;
     squeeze->peak_host_bytes = held_bytes(guest);
-    squeeze->forced = false;
+    squeeze->forced = squeeze->inherited = false;
     guest->plan.step = STEP_PULSE;
 }
 
@@ -307,6 +307,7 @@ static void move_balloon(struct round *round, struct policy_guest *guest)
     /* It was held by an earlier ebbd, or on the host that it came from. */
     if (!guest->squeeze.adopted && guest->seen.target_bytes < guest->seen.operator_bytes) {
         begin_squeeze(round, guest);
+        guest->squeeze.inherited = true;
         guest->plan.step = STEP_HELD;
         guest->plan.reason = reason_for_force(guest);
     }

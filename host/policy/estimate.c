@@ -87,7 +87,7 @@ static void take_signals(const struct round *round, struct policy_guest *guest)
     uint64_t beyond = sub_u64(held_bytes(guest), signals->occupied_bytes);
 
     if (!known(estimate->signals_us))
-        estimate->overhead_bytes = min_u64(beyond, 160 * MIB + guest->seen.maximum_bytes / 64);
+        estimate->overhead_bytes = min_u64(beyond, plausible_overhead(guest));
     else if (beyond < estimate->overhead_bytes && !is_squeezed(guest))
         estimate->overhead_bytes -= (estimate->overhead_bytes - beyond) / 4;
 

@@ -81,7 +81,8 @@ struct guest_squeeze {
     enum guest_state failure; /* STATE_MANAGED if there is none */
     bool forced;              /* the balloon goes past the guest's free memory */
     bool repeated;
-    bool adopted; /* the balloon that it came with has been taken over */
+    bool adopted;   /* the balloon that it came with has been taken over */
+    bool inherited; /* the last squeeze began with that balloon */
 };
 
 struct guest_plan {

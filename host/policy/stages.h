@@ -68,6 +68,12 @@ static inline uint64_t held_bytes(const struct policy_guest *guest)
     return known_or(guest->seen.host_bytes, guest->seen.maximum_bytes);
 }
 
+/* The most that QEMU is taken to hold beside the guest, until a balloon shows otherwise. */
+static inline uint64_t plausible_overhead(const struct policy_guest *guest)
+{
+    return 160 * MIB + guest->seen.maximum_bytes / 64;
+}
+
 static inline bool is_over_grant(const struct policy_guest *guest)
 {
     return held_bytes(guest) > guest->plan.grant_bytes + tolerance(guest->plan.grant_bytes);

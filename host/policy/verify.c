@@ -35,11 +35,15 @@ static void follow_balloon(const struct round *round, struct policy_guest *guest
         squeeze->settled_us = round->now_us;
 }
 
-/* Returns false if the balloon should have returned much, and returned next to nothing. */
+/*
+ * Returns false if the balloon should have returned much, and returned next to nothing. QEMU's own
+ * memory may have grown since it was estimated.
+ */
 static bool balloon_paid_off(const struct policy_guest *guest)
 {
     uint64_t peak = guest->squeeze.peak_host_bytes;
-    uint64_t due = sub_u64(peak, guest->seen.size_bytes + guest->estimate.overhead_bytes);
+    uint64_t overhead = max_u64(guest->estimate.overhead_bytes, plausible_overhead(guest));
+    uint64_t due = sub_u64(peak, guest->seen.size_bytes + overhead);
     uint64_t got = sub_u64(peak, held_bytes(guest));
     return due < max_u64(64 * MIB, guest->seen.maximum_bytes / 16) || got >= due / 4;
 }
@@ -61,14 +65,29 @@ static void learn_overhead(const struct round *round, struct policy_guest *guest
         *overhead -= scale_u64(*overhead - measured, round->elapsed_us, OVERHEAD_DECAY_US);
 }
 
+/*
+ * A first failure can have a passing cause. A restore or a migration onto huge pages fills an
+ * inflated balloon in, until it is inflated anew. And the driver may have been unloaded.
+ */
+static bool is_time_to_retry(const struct round *round, const struct policy_guest *guest)
+{
+    const struct guest_squeeze *squeeze = &guest->squeeze;
+    bool refilled = squeeze->failure == STATE_INEFFECTIVE && squeeze->inherited &&
+                    !known(guest->seen.target_bytes);
+
+    if (squeeze->failures == 1 && (refilled || !guest->seen.has_balloon))
+        return true;
+    return since_us(round->now_us, squeeze->failed_us) >=
+           RETRY_US << min_u64(squeeze->failures - 1, RETRY_MAX_DOUBLINGS);
+}
+
 void verify_guest(const struct round *round, struct policy_guest *guest)
 {
     struct guest_squeeze *squeeze = &guest->squeeze;
 
     follow_balloon(round, guest);
     if (squeeze->failure != STATE_MANAGED) {
-        uint64_t retry = RETRY_US << min_u64(squeeze->failures - 1, RETRY_MAX_DOUBLINGS);
-        if (since_us(round->now_us, squeeze->failed_us) >= retry)
+        if (is_time_to_retry(round, guest))
             squeeze->failure = STATE_MANAGED;
         return;
     }

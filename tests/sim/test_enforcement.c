@@ -125,6 +125,57 @@ TEST(restarted_ebbd_keeps_holding_what_it_finds_held)
     }
 }
 
+TEST(balloon_that_a_restore_has_filled_in_is_inflated_anew)
+{
+    struct world *world = both_held();
+    struct model *guest = &world->guests[0];
+    struct guest_snapshot seen = guest->policy.seen;
+    policy_guest_init(&guest->policy);
+    guest->policy.seen = seen;
+    guest->host_keeps_pages = true;
+    guest->unreturned = guest->maximum - guest->size;
+    for (int i = 0; i < 50 && guest->policy.plan.state != STATE_INEFFECTIVE; i++)
+        world_run(world, 0.1);
+    assert_state(guest, "ineffective");
+
+    guest->host_keeps_pages = false;
+    world_run(world, 8);
+    assert_step(guest, "held");
+    assert_between(world_used(world), 1000, 1122);
+}
+
+TEST(growth_of_qemu_itself_is_not_blamed_on_the_balloon)
+{
+    struct world *world = world_new(750);
+    struct model *guest = world_add(world, 768, LOAD_IDLE, 550);
+    guest->overhead = 40;
+    world_run(world, 10);
+    guest->overhead = 170;
+    guest->load = LOAD_HOT;
+    for (int i = 0; i < 200; i++) {
+        world_run(world, 0.1);
+        assert_state(guest, "managed");
+    }
+    assert_between(world_used(world), 700, 765);
+}
+
+TEST(balloon_is_tried_again_as_soon_as_its_driver_is_back)
+{
+    struct world *world = both_held();
+    struct model *guest = &world->guests[0];
+    guest->size = guest->maximum;
+    guest->inflate_rate = 0;
+    world_run(world, 7);
+    assert_state(guest, "stuck");
+    guest->policy.seen.has_balloon = false;
+    world_run(world, 2);
+
+    guest->policy.seen.has_balloon = true;
+    guest->inflate_rate = 310;
+    world_run(world, 8);
+    assert_step(guest, "held");
+}
+
 TEST(held_guest_whose_programs_grow_does_not_run_out)
 {
     struct world *world = both_held();
@@ -181,6 +232,9 @@ int main(int argc, char **argv)
         cmocka_unit_test(held_guest_is_let_go_when_it_calms_down),
         cmocka_unit_test(held_guest_stays_as_it_is_while_it_migrates_or_libvirt_is_away),
         cmocka_unit_test(restarted_ebbd_keeps_holding_what_it_finds_held),
+        cmocka_unit_test(balloon_that_a_restore_has_filled_in_is_inflated_anew),
+        cmocka_unit_test(growth_of_qemu_itself_is_not_blamed_on_the_balloon),
+        cmocka_unit_test(balloon_is_tried_again_as_soon_as_its_driver_is_back),
         cmocka_unit_test(held_guest_whose_programs_grow_does_not_run_out),
         cmocka_unit_test(balloon_takes_cache_in_small_steps_and_waits_for_a_report_on_each),
         cmocka_unit_test(balloon_waits_for_dirty_pages),
