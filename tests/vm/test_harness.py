@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -54,3 +55,15 @@ def test_verify_finds_a_damaged_or_stale_block(host):
     guest.run("printf damage | dd of=/data/file bs=1 seek=1000000 conv=notrunc")
     damaged = guest.work("verify", "/data/file", passes=2)
     assert (damaged.wait_for_exit(), damaged.counters().errors) == (1, 1)
+
+
+def test_a_guests_clock_keeps_pace_with_the_hosts(host):
+    guest = host.boot(Spec(memory=256 * MiB))
+
+    def uptime():
+        return time.monotonic(), float(guest.read("/proc/uptime").split()[0]), time.monotonic()
+
+    asked, first, answered = uptime()
+    wait_for(lambda: uptime()[1] > first + 2)
+    asked_again, last, answered_again = uptime()
+    assert asked_again - answered - 0.03 <= last - first <= answered_again - asked + 0.03

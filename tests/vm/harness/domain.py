@@ -24,8 +24,9 @@ def _boot_xml(spec: Spec, libvirtd: Libvirtd, directory: Path) -> str:
         return "<boot dev='hd'/>"
     kernel = libvirtd.share(tiny.kernel_directory(spec.kernel) / "vmlinuz")
     (directory / "initramfs").write_bytes(tiny.initramfs(spec))
+    cmdline = f"{CMDLINE} tsc_early_khz={tiny.tsc_khz()} {spec.cmdline}"
     return (f"<kernel>{kernel}</kernel><initrd>{directory}/initramfs</initrd>"
-            f"<cmdline>{CMDLINE} {escape(spec.cmdline)}</cmdline>")
+            f"<cmdline>{escape(cmdline)}</cmdline>")
 
 
 def _disks_xml(spec: Spec, libvirtd: Libvirtd, directory: Path) -> str:

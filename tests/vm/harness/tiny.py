@@ -33,6 +33,12 @@ def initramfs(spec: Spec) -> bytes:
 
 
 @functools.cache
+def tsc_khz() -> int:
+    """A guest that boots on a busy host can measure this wrongly, and its clock then races."""
+    return int(run_tool(BUILD / "tsc-rate"))
+
+
+@functools.cache
 def _common_archive(extra_programs: tuple[Path, ...]) -> bytes:
     run_tool("make", "-C", ROOT, f"BUILD={BUILD}", "guest-tools")
     programs = [BUILD / "guest" / "workload", BUILD / "guest" / "shell-server", *extra_programs]
