@@ -16,10 +16,11 @@ from scenario import Options, Scenario, Variant, run_variants
 IMAGE = BUILD / "ebb-apps.qcow2"
 METHODS = ("ebb", "unmanaged")
 ROUNDS = 2  # each with two fresh guests, since no two boots run at quite the same speed
-ROUND_S = 180
-RUN_S = 2
+ROUND_S = 300
+RUN_S = 8
 REDIS_KEYS = 100_000  # as loaded by vm-images/debian/apps/setup
 PATIENCE_S = 300
+CLIENT = "setarch -R"  # at new addresses, an emulator would translate each client afresh
 
 BACKUP = """set -e
     mount /dev/vdb /mnt
@@ -40,6 +41,7 @@ class Side:
     refaulted: int = 0
     disk_read: int = 0
     stall_us: int = 0
+    agent_cpu_us: int = 0
 
     def add_harm(self, sign: int) -> None:
         self.refaulted += sign * self.guest.vmstat()["workingset_refault_file"] * PAGE
@@ -58,31 +60,41 @@ Load = Callable[[Guest], float]
 
 
 def pgbench(guest: Guest) -> float:
-    output = guest.run(f"pgbench --no-vacuum --protocol=prepared --client=4 --time={RUN_S}")
+    output = guest.run(f"{CLIENT} pgbench --no-vacuum --protocol=prepared --client=4 "
+                       f"--time={RUN_S}")
     return float(re.findall(r"^tps = ([\d.]+)", output, re.MULTILINE)[0])
 
 
-def redis_benchmark(guest: Guest, requests: int) -> float:
-    output = guest.run(f"redis-benchmark --csv -t set,get -d 256 -r {REDIS_KEYS} -n {requests}")
-    writes, reads = map(float, re.findall(r'^"[SG]ET","([\d.]+)"', output, re.MULTILINE))
-    return statistics.harmonic_mean([writes, reads])
+def redis_benchmark(guest: Guest) -> float:
+    """For a fixed time, since a guest that finished early would leave its CPU to the other."""
+    stats = f"{CLIENT} redis-cli info stats"
+    output = guest.run(f"{stats}; {CLIENT} timeout {RUN_S} redis-benchmark -l -t set,get -d 256 "
+                       f"-r {REDIS_KEYS} -n 2000 >/dev/null; [ $? = 124 ] && {stats}")
+    before, after = map(int, re.findall(r"total_commands_processed:(\d+)", output))
+    return (after - before) / RUN_S
 
 
-def prepare(guest: Guest) -> float:
-    """Start the applications, back up, and run each load once. Returns Redis's speed."""
+LOADS: dict[str, Load] = {"PostgreSQL": pgbench, "Redis": redis_benchmark}
+
+
+def prepare(guest: Guest) -> None:
     guest.run("systemctl start postgresql redis-server", PATIENCE_S)
     guest.run(BACKUP, PATIENCE_S)
-    pgbench(guest)
-    return redis_benchmark(guest, 2000)
+    for load in LOADS.values():
+        load(guest)
 
 
-def take_turns(sides: list[Side], loads: dict[str, Load], seconds: float) -> None:
-    """One guest works at a time, and the one that goes first alternates."""
+def share_one_core(host: Host, guests: list[Guest]) -> None:
+    """The host then interleaves them by milliseconds, and its changes of speed hit both alike."""
+    for guest in guests:
+        host.virsh("vcpupin", guest.name, "0", str(min(os.sched_getaffinity(0))), "--live")
+
+
+def run_together(sides: list[Side], seconds: float) -> None:
     while sides[0].trace.now() < seconds:
-        for order in (sides, sides[::-1]):
-            for name, load in loads.items():
-                for side in order:
-                    side.speeds.setdefault(name, []).append(load(side.guest))
+        for name, load in LOADS.items():
+            for side, speed in zip(sides, in_parallel(load, [side.guest for side in sides])):
+                side.speeds.setdefault(name, []).append(speed)
 
 
 def measure(host: Host, _variant: Variant, options: Options) -> Round:
@@ -92,15 +104,16 @@ def measure(host: Host, _variant: Variant, options: Options) -> Round:
              channels=[EBB_CHANNEL] if method == "ebb" else [])
         for method in METHODS))
     wait_for(lambda: "report" in ebbd.guest("ebb"), PATIENCE_S, interval=1)
-    requests = round(min(in_parallel(prepare, guests)) * RUN_S / 2)
-    loads: dict[str, Load] = {"PostgreSQL": pgbench,
-                              "Redis": lambda guest: redis_benchmark(guest, requests)}
+    in_parallel(prepare, guests)
+    share_one_core(host, guests)
 
     sides = [Side(guest, MemoryTrace([guest])) for guest in guests]
     for side in sides:
         side.add_harm(-1)
+    cpu_before = ebbd.guest("ebb")["report"]["agent_cpu_us"]
     with sides[0].trace, sides[1].trace:
-        take_turns(sides, loads, options.seconds(ROUND_S))
+        run_together(sides, options.seconds(ROUND_S))
+    sides[0].agent_cpu_us = ebbd.guest("ebb")["report"]["agent_cpu_us"] - cpu_before
     for side in sides:
         side.add_harm(+1)
     return dict(zip(METHODS, sides))
@@ -161,6 +174,7 @@ def run(options: Options) -> Result:
         compare("Refaulted", rounds, lambda side: f"{side.refaulted / MiB:.1f} MiB"),
         compare("Read from disk", rounds, lambda side: f"{side.disk_read / MiB:.1f} MiB"),
         compare("Memory stall", rounds, lambda side: f"{side.stall_us / 1000:.0f} ms"),
+        compare("Agent's CPU", rounds, lambda side: f"{side.agent_cpu_us / 1e6:.1f} s"),
     ]
     result.series = {f"{method}, round {number}": side.trace.series()
                      for number, sides in enumerate(rounds, 1) for method, side in sides.items()}
