@@ -30,7 +30,8 @@ int metadata_parse(const char *xml, struct guest_terms *terms, struct error *err
 
 void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZE]);
 
-/* Calls libvirt, and so can block. flags are VIR_DOMAIN_AFFECT_*. The defaults remove the element.
+/*
+ * Calls libvirt, and so can block. flags are VIR_DOMAIN_AFFECT_*. The defaults remove the element.
  */
 int metadata_write(virDomainPtr domain, unsigned flags, const struct guest_terms *terms,
                    struct error *err);
