@@ -11,6 +11,16 @@
 #define LOW_ORDER_US (12 * SEC) /* reporting wakes every 2 s, and does part of each list */
 #define BURST_CPU_US SEC
 
+static uint64_t worth_bytes(const struct memory *memory)
+{
+    return max_u64(WORTH_A_ROUND_BYTES, memory->usable_bytes / 512);
+}
+
+static bool much_was_freed(const struct decision *d)
+{
+    return d->state->handback.freed_bytes >= 4 * worth_bytes(&d->snapshot->memory);
+}
+
 static bool round_is_wanted(struct decision *d)
 {
     const struct memory *memory = &d->snapshot->memory;
@@ -20,9 +30,9 @@ static bool round_is_wanted(struct decision *d)
     /* Compaction needs room, and a guest with little free would take the pages straight back. */
     if (memory->free_bytes < memory->usable_bytes / 16 + 2 * d->snapshot->rates.stream_bytes_per_s)
         return false;
-    uint64_t worth = max_u64(WORTH_A_ROUND_BYTES, memory->usable_bytes / 512);
+    uint64_t worth = worth_bytes(memory);
     return stranded - handback->settled_bytes >= worth ||
-           (handback->freed_bytes >= 4 * worth && stranded >= worth / 8);
+           (much_was_freed(d) && stranded >= worth / 8);
 }
 
 static bool reclaim_is_quiet(const struct decision *d)
@@ -33,6 +43,24 @@ static bool reclaim_is_quiet(const struct decision *d)
             return false;
     return !d->state->anon_owed_bytes &&
            d->snapshot->now_us - d->state->reclaimed_at_us >= QUIET_US;
+}
+
+/* Lowering the order costs the guest little, so what reclaim freed need not wait for the budget. */
+static void start_round_if_ripe(struct decision *d)
+{
+    struct handback_state *handback = &d->state->handback;
+    uint64_t now_us = d->snapshot->now_us;
+    uint64_t share_ppm = d->config->handback.budget_ppm;
+    bool quiet = reclaim_is_quiet(d);
+    if (!share_ppm || guest_hurts(d->config, &d->terms, d->snapshot) ||
+        (!quiet && now_us - handback->wanted_since_us < PATIENCE_US))
+        return;
+    d->plan->compact = budget_allows(&handback->budget, share_ppm, BURST_CPU_US, now_us);
+    if (d->plan->compact ||
+        (quiet && much_was_freed(d) && now_us >= handback->low_until_us + LOW_ORDER_US)) {
+        handback->freed_bytes = 0;
+        handback->low_until_us = now_us + LOW_ORDER_US;
+    }
 }
 
 void plan_handback(struct decision *d)
@@ -56,13 +84,8 @@ void plan_handback(struct decision *d)
     else if (!handback->wanted_since_us)
         handback->wanted_since_us = now_us;
 
-    bool ripe = reclaim_is_quiet(d) || now_us - handback->wanted_since_us >= PATIENCE_US;
-    if (handback->wanted_since_us && ripe && !guest_hurts(d->config, &d->terms, snapshot) &&
-        budget_allows(&handback->budget, share_ppm, BURST_CPU_US, now_us)) {
-        d->plan->compact = true;
-        handback->freed_bytes = 0;
-        handback->low_until_us = now_us + LOW_ORDER_US;
-    }
+    if (handback->wanted_since_us)
+        start_round_if_ripe(d);
     if (now_us < handback->low_until_us &&
         d->config->handback.min_order < known_or(snapshot->reporting_order.own, 0))
         d->plan->reporting_order = d->config->handback.min_order;

@@ -80,6 +80,38 @@ TEST(compaction_keeps_to_its_budget_and_the_order_goes_back)
     assert_true(plan.compact);
 }
 
+static void reclaim_strands(uint64_t bytes)
+{
+    guest.memory.stranded_bytes += bytes;
+    policy.handback.freed_bytes += bytes;
+}
+
+TEST(reclaimed_memory_is_reported_while_compaction_waits_for_its_budget)
+{
+    reclaim_strands(50 * MIB);
+    after(SEC);
+    guest.compaction_cpu_us = 3 * SEC;
+    after(SEC);
+    reclaim_strands(400 * MIB);
+    after(15 * SEC);
+    assert_false(known(plan.reporting_order)); /* it rests for as long as it was low */
+    after(10 * SEC);
+    assert_false(plan.compact);
+    assert_int_equal(plan.reporting_order, 2);
+    after(60 * SEC);
+    assert_false(plan.compact || known(plan.reporting_order));
+    after(120 * SEC);
+    assert_true(plan.compact);
+}
+
+TEST(a_budget_of_zero_leaves_the_order_alone)
+{
+    config.handback.budget_ppm = 0;
+    reclaim_strands(400 * MIB);
+    after(60 * SEC);
+    assert_false(plan.compact || known(plan.reporting_order));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -88,6 +120,8 @@ int main(void)
         CASE(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators),
         CASE(a_written_stream_is_throttled_only_once_it_outruns_the_disk),
         CASE(compaction_keeps_to_its_budget_and_the_order_goes_back),
+        CASE(reclaimed_memory_is_reported_while_compaction_waits_for_its_budget),
+        CASE(a_budget_of_zero_leaves_the_order_alone),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
