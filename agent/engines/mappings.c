@@ -158,7 +158,8 @@ static void run(struct job *base)
     if (base->outcome.unfinished)
         return;
     /* The LRU comes next for the rest, and needs the accessed bits to spare what is in use. */
-    if (job->lru_follows && (job->unmapped_anon_bytes || base->outcome.cold_anon_bytes)) {
+    if (base->order.swapped_earlier ||
+        (job->lru_follows && (job->unmapped_anon_bytes || base->outcome.cold_anon_bytes))) {
         job->after.count = 0;
         return;
     }

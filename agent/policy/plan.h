@@ -21,6 +21,7 @@ struct order {
     uint64_t cold_age_us;
     uint64_t start; /* a window of physical addresses */
     uint64_t end;
+    bool swapped_earlier; /* an earlier step of this pass left pages in the swap cache */
 };
 
 enum activity {

@@ -212,6 +212,7 @@ void plan_mappings(struct decision *d)
     }
     struct order order = {.go = true, .look = look, .bytes = snapshot->memory.usable_bytes};
     order.take = marks_are_sound(d, scan) ? takeable(d, look) : 0;
+    order.swapped_earlier = scan->written_bytes > 0;
     if (order.take) {
         uint64_t quota = d->config->reclaim.quota.bytes;
         order.bytes = quota ? max_u64(sub_u64(quota, d->state->gate.spent_bytes), 1) : order.bytes;

@@ -31,6 +31,26 @@ TEST(a_mapping_is_finished_although_little_of_it_is_left)
     assert_true(mappings->go && mappings->look == PAGES_ANON);
 }
 
+TEST(the_last_step_of_a_pass_knows_that_an_earlier_one_swapped)
+{
+    const struct order *mappings = &plan.orders[ENGINE_MAPPINGS];
+    guest.engines[ENGINE_MAPPINGS].ready = true;
+    have_swap();
+    after(0);
+    done(ENGINE_MAPPINGS, 0, MSEC);
+    after(SEC);
+    after(120 * SEC);
+    assert_true(mappings->go && !mappings->swapped_earlier);
+    guest.engines[ENGINE_MAPPINGS].outcome =
+        (struct outcome){.fresh = true, .unfinished = true, .tried_bytes = 40 * MIB};
+    after(SEC);
+    assert_true(mappings->go && mappings->swapped_earlier);
+    done(ENGINE_MAPPINGS, 0, MSEC);
+    after(SEC);
+    after(120 * SEC);
+    assert_true(mappings->go && !mappings->swapped_earlier);
+}
+
 /* Two passes of 100 ms each take 200 s to pay for, and fit in the burst. */
 static bool scans_again_a_cold_age_after_finding(uint64_t cold_bytes)
 {
@@ -115,6 +135,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(a_mapping_is_finished_although_little_of_it_is_left),
+        CASE(the_last_step_of_a_pass_knows_that_an_earlier_one_swapped),
         CASE(a_scan_that_found_nothing_is_paid_for_before_the_next),
         CASE(a_scan_that_found_cold_memory_is_repeated_on_credit),
         CASE(a_sweep_evicts_only_on_marks_a_cold_age_old),
