@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from harness import Channel, Guest, wait_for
+from harness import Channel, Guest, MiB, wait_for
 from harness.channel import Message
 from harness.workload import Workload
 
@@ -60,7 +60,8 @@ def keep_touching(guest: Guest, size: int) -> Workload:
 
 
 def wait_until_evicted(guest: Guest, path: str) -> None:
-    wait_for(lambda: guest.cached(path) == 0, 120, f"{path} to leave the cache", interval=0.5)
+    """The kernel skips pages that are busy, and the agent does not wake for less than 1 MiB."""
+    wait_for(lambda: guest.cached(path) < MiB, 120, f"{path} to leave the cache", interval=0.5)
 
 
 def swapped(guest: Guest, process: Workload) -> int:
