@@ -23,6 +23,7 @@ static const struct load {
     {"cold-mmap", load_cold_mmap, true, "touch a mapped file once, and again on SIGUSR1"},
     {"cold-anon", load_cold_anon, false, "the same on --size bytes of anonymous memory"},
     {"touch", load_touch, false, "touch --size bytes of anonymous memory in each pass"},
+    {"touch-part", load_touch_part, false, "fill as much, but touch only one block in --count"},
     {"read", load_read, true, "read() a file from end to end in each pass"},
     {"time-reads", print_read_times, true,
      "the same in turns with --control; print the CPU time of each and the time in all, in us"},

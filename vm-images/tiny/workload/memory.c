@@ -112,6 +112,23 @@ void load_cold_anon(const struct job *job)
     leave_cold(job, fill_anonymous(job));
 }
 
+static void touch_some(const struct job *job, void *data)
+{
+    const struct region *region = data;
+
+    for (size_t offset = 0; offset < region->size; offset += job->count * job->block_bytes)
+        touch_chunk(job, region, offset);
+}
+
+void load_touch_part(const struct job *job)
+{
+    if (job->count == 0)
+        errx(EXIT_FAILURE, "touch-part needs --count");
+    struct region region = fill_anonymous(job);
+
+    repeat(job, touch_some, &region);
+}
+
 void load_touch(const struct job *job)
 {
     struct region region = fill_anonymous(job);
