@@ -22,6 +22,7 @@ static void survey(struct agent *agent)
     agent->surveyed_at_us = snapshot->now_us;
     find_balloon(agent);
     snapshot->mglru = memory_uses_mglru();
+    snapshot->swaps_to_disk = swaps_to_disk();
     tunables_refresh(&agent->tunables);
     configure_ranks(agent);
     exclusions_refresh(agent->exclusions);

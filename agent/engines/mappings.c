@@ -17,13 +17,11 @@
 struct mappings_job {
     struct job job;
     struct cgroup_ranks ranks;
-    struct marked_processes before;
-    struct marked_processes after;
+    struct marked_processes marked;
     uint64_t unmapped_anon_bytes;
-    bool lru_follows;
     int process; /* the one in hand: its directory in /proc */
     int pidfd;
-    unsigned judged; /* the kinds of its pages that were marked in the last pass */
+    unsigned judged; /* the kinds of its pages to judge */
 };
 
 static int open_engine(struct engine_context *context, struct error *why)
@@ -40,12 +38,12 @@ static int open_engine(struct engine_context *context, struct error *why)
 
 static struct job *prepare(struct engine_context *context, const struct order *order)
 {
+    (void)order;
     struct mappings_job *job = calloc(1, sizeof(*job));
     if (!job)
         return NULL;
     job->ranks = context->ranks;
-    job->before = context->marked;
-    job->lru_follows = (order->take & PAGES_ANON) && context->snapshot->engines[ENGINE_LRU].ready;
+    job->marked = context->marked;
     return &job->job;
 }
 
@@ -104,73 +102,80 @@ static unsigned marked_kinds(const struct marked_processes *marked,
     return 0;
 }
 
-static void visit(struct mappings_job *job, int proc, const char *name)
+static bool is_protected(const struct mappings_job *job, int process)
+{
+    char cgroup[PATH_MAX];
+    return job->ranks.count && process_cgroup(process, cgroup, sizeof(cgroup)) == 0 &&
+           cgroup_rank_of(&job->ranks, cgroup) == RANK_PROTECTED;
+}
+
+static void judge_process(struct mappings_job *job, const struct marked_process *process)
+{
+    char path[32];
+    (void)snprintf(path, sizeof(path), "/proc/%d", process->pid);
+    AUTO_FD int dir = open(path, O_PATH | O_CLOEXEC);
+    /* The reads through dir that follow fail if the pidfd is of a later process. */
+    AUTO_FD int pidfd = pidfd_open(process->pid, 0);
+    job->process = dir;
+    job->pidfd = pidfd;
+    job->judged = process->kinds & job->job.order.look;
+    if (job->judged && process_start_time(dir) == process->start_time && !is_protected(job, dir))
+        (void)smaps_read(dir, take_mapping, job);
+}
+
+/* It leaves the marks as they are, so an order that ran into its limits can be given again. */
+static bool judge(struct mappings_job *job)
+{
+    struct memory before;
+    struct memory after;
+    if (memory_read(false, &before) < 0)
+        return false;
+    for (size_t i = 0; i < job->marked.count; i++)
+        judge_process(job, &job->marked.items[i]);
+    /* A page on its way to a swap disk is not free yet. */
+    if (memory_read(false, &after) == 0)
+        job->job.outcome.reclaimed_bytes += sub_u64(
+            job->unmapped_anon_bytes, sub_u64(after.swap_cache_bytes, before.swap_cache_bytes));
+    return true;
+}
+
+static void mark_process(struct mappings_job *job, const struct marked_processes *before, int proc,
+                         const char *name)
 {
     const char *digits = name;
     uint64_t pid = take_u64(&digits);
     if (pid > INT_MAX || (int)pid == getpid())
         return;
     AUTO_FD int dir = openat(proc, name, O_PATH | O_CLOEXEC);
-    if (process_resident_bytes(dir) < SMALLEST_PROCESS_BYTES)
+    unsigned kinds = job->job.order.mark;
+    if (process_resident_bytes(dir) < SMALLEST_PROCESS_BYTES || is_protected(job, dir) ||
+        smaps_clear(dir, kinds & PAGES_FILE, kinds & PAGES_ANON) < 0)
         return;
-    /* The reads through dir that follow fail if the pidfd is of a later process. */
-    AUTO_FD int pidfd = pidfd_open((int)pid, 0);
-    unsigned look = job->job.order.look;
-    struct marked_process process = {process_start_time(dir), (int)pid, look};
-    char cgroup[PATH_MAX];
-    job->process = dir;
-    job->pidfd = pidfd;
-    job->judged = marked_kinds(&job->before, &process) & look;
-    if (job->ranks.count && process_cgroup(dir, cgroup, sizeof(cgroup)) == 0 &&
-        cgroup_rank_of(&job->ranks, cgroup) == RANK_PROTECTED)
-        return;
-
-    if (job->judged)
-        (void)smaps_read(dir, take_mapping, job);
-    job->after.items[job->after.count++] = process;
+    struct marked_process process = {process_start_time(dir), (int)pid, kinds};
+    process.kinds |= marked_kinds(before, &process); /* the other kind has passes of its own */
+    job->marked.items[job->marked.count++] = process;
 }
 
-static void mark(int proc, struct marked_process *process)
+static bool mark(struct mappings_job *job)
 {
-    char name[16];
-    (void)snprintf(name, sizeof(name), "%d", process->pid);
-    AUTO_FD int dir = openat(proc, name, O_PATH | O_CLOEXEC);
-    if (smaps_clear(dir, process->kinds & PAGES_FILE, process->kinds & PAGES_ANON) < 0)
-        process->kinds = 0;
+    AUTO_DIR DIR *proc = opendir("/proc");
+    const struct marked_processes before = job->marked;
+    job->marked.count = 0;
+    for (const struct dirent *entry;
+         proc && job->marked.count < MAX_MARKED_PROCESSES && (entry = readdir(proc));)
+        mark_process(job, &before, dirfd(proc), entry->d_name);
+    return proc != NULL;
 }
 
 static void run(struct job *base)
 {
     struct mappings_job *job = (struct mappings_job *)base;
-    AUTO_DIR DIR *proc = opendir("/proc");
-    struct memory before;
-    struct memory after;
-    if (!proc || memory_read(false, &before) < 0)
-        return;
-    for (const struct dirent *entry;
-         job->after.count < MAX_MARKED_PROCESSES && (entry = readdir(proc));)
-        visit(job, dirfd(proc), entry->d_name);
-    /* A page on its way to a swap disk is not free yet. */
-    if (memory_read(false, &after) == 0)
-        base->outcome.reclaimed_bytes += sub_u64(
-            job->unmapped_anon_bytes, sub_u64(after.swap_cache_bytes, before.swap_cache_bytes));
-    /* An unfinished pass keeps the old marks, and with them its verdict, for the next order. */
-    if (base->outcome.unfinished)
-        return;
-    /* The LRU comes next for the rest, and needs the accessed bits to spare what is in use. */
-    if (base->order.swapped_earlier ||
-        (job->lru_follows && (job->unmapped_anon_bytes || base->outcome.cold_anon_bytes))) {
-        job->after.count = 0;
-        return;
-    }
-    for (size_t i = 0; i < job->after.count; i++)
-        mark(dirfd(proc), &job->after.items[i]);
+    base->outcome.failed = !(base->order.mark ? mark(job) : judge(job));
 }
 
 static void finish(struct engine_context *context, struct job *base)
 {
-    if (!base->outcome.unfinished)
-        context->marked = ((struct mappings_job *)base)->after;
+    context->marked = ((struct mappings_job *)base)->marked;
 }
 
 const struct engine mappings_engine = {

@@ -1,6 +1,5 @@
 #include "agent/kernel/disks.h"
 
-#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -46,6 +45,21 @@ struct disk_reads diskstats_parse(const char *diskstats, const char *swaps)
         totals->us += fields[MILLISECONDS] * MSEC;
     }
     return reads;
+}
+
+bool swaps_include_disk(const char *swaps)
+{
+    for (const char *line = swaps; (line = next_line(line));)
+        if (line[0] == '/' && strncmp(line, "/dev/zram", strlen("/dev/zram")) != 0)
+            return true;
+    return false;
+}
+
+bool swaps_to_disk(void)
+{
+    char swaps[2048];
+    return file_read(AT_FDCWD, "/proc/swaps", swaps, sizeof(swaps)) == 0 &&
+           swaps_include_disk(swaps);
 }
 
 static void update(uint64_t *us_per_mib, struct read_totals *last, struct read_totals now)

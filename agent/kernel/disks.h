@@ -1,6 +1,7 @@
-/* How long reads take, from swap devices and from the others. */
+/* Swap devices and the others: which there are, and how long reads from them take. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -24,3 +25,7 @@ struct read_meter {
 };
 
 void read_meter_update(struct read_meter *meter);
+
+/* Some swap is on a disk or in a file, rather than in zram. */
+bool swaps_to_disk(void);
+bool swaps_include_disk(const char *swaps);

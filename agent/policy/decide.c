@@ -63,6 +63,11 @@ bool damon_sees_files(const struct snapshot *snapshot)
     return damon_finds_cold(snapshot) && !snapshot->mglru && !snapshot->engines[ENGINE_HEAT].ready;
 }
 
+unsigned damon_kinds(const struct snapshot *snapshot)
+{
+    return PAGES_ANON | (damon_sees_files(snapshot) ? PAGES_FILE : 0);
+}
+
 bool place_order(struct decision *d, enum engine_id engine, struct order order)
 {
     struct gate *gate = &d->state->gate;

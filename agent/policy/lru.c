@@ -4,6 +4,7 @@
 #define KEEP_CACHE_BYTES (16 * MIB)
 #define SQUEEZE_STEP_BYTES (16 * MIB)
 #define ANON_STEP_BYTES (16 * MIB)
+#define WORTH_OWING_BYTES (6 * MIB)
 #define REST_US (5 * SEC)
 
 /* Each step that goes too far is read back, so steps shrink as the cache does. */
@@ -124,11 +125,18 @@ static void plan_squeeze(struct decision *d)
                 format_size(d->terms.footprint_bytes).s);
 }
 
+bool lru_takes_anon(const struct decision *d)
+{
+    const struct engine_status *status = &d->snapshot->engines[ENGINE_LRU];
+    return status->ready && (d->state->anon_owed_bytes >= WORTH_OWING_BYTES ||
+                             (status->busy && (d->state->running[ENGINE_LRU].take & PAGES_ANON)));
+}
+
 static void plan_anon(struct decision *d)
 {
     const struct memory *memory = &d->snapshot->memory;
     uint64_t owed = d->state->anon_owed_bytes;
-    if (owed < 6 * MIB || !may_swap(d->config, d->snapshot)) {
+    if (owed < WORTH_OWING_BYTES || !may_swap(d->config, d->snapshot)) {
         d->state->anon_owed_bytes = 0;
         return;
     }

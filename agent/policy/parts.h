@@ -11,6 +11,7 @@ void plan_eviction(struct decision *d); /* by name, and the squeeze */
 void plan_rewarm(struct decision *d);
 void plan_lru(struct decision *d);
 void plan_sorting(struct decision *d);
+void plan_regions(struct decision *d);
 void plan_sweep(struct decision *d);
 void plan_mappings(struct decision *d);
 void plan_swappiness(struct decision *d);
@@ -26,6 +27,10 @@ bool may_reclaim(const struct decision *d);
 bool may_swap(const struct agent_config *config, const struct snapshot *snapshot);
 bool damon_finds_cold(const struct snapshot *snapshot);
 bool damon_sees_files(const struct snapshot *snapshot);
+unsigned damon_kinds(const struct snapshot *snapshot); /* enum page_kinds */
+
+/* The lru engine is at work on what a scan left to it, or soon will be. */
+bool lru_takes_anon(const struct decision *d);
 
 /* Passes the order through the quota and into the plan. False if the quota is spent. */
 bool place_order(struct decision *d, enum engine_id engine, struct order order);

@@ -12,16 +12,17 @@ enum page_kinds {
 /* One step of work for one engine. Each engine reads the fields that mean something to it. */
 struct order {
     bool go;
-    bool rewarm; /* read back in, rather than evict */
+    bool rewarm;    /* read back in, rather than evict */
+    bool for_sweep; /* a step of DAMON's pass, by another engine */
     enum evict_reach reach;
     unsigned look; /* enum page_kinds: what to examine */
     unsigned take; /* and, of that, what to evict if it is cold */
+    unsigned mark; /* or, in place of both, whose accessed bits to clear */
     uint64_t bytes;
     uint64_t time_us;
     uint64_t cold_age_us;
     uint64_t start; /* a window of physical addresses */
     uint64_t end;
-    bool swapped_earlier; /* an earlier step of this pass left pages in the swap cache */
 };
 
 enum activity {

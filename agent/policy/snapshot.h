@@ -95,6 +95,7 @@ struct snapshot {
     bool mglru;
     bool only_sorting; /* DAMON is lent to LRU sorting, and looks for no cold memory */
 
+    bool swaps_to_disk; /* and not to zram alone */
     struct tunable swappiness;
     uint64_t file_read_us_per_mib; /* what the disks took lately; UNKNOWN before any read */
     uint64_t swap_read_us_per_mib;

@@ -3,20 +3,30 @@
 
 #include "agent/policy/gate.h"
 
+/* The stages of a pass, in their order. */
+enum scan_stage {
+    SCAN_RESTING,
+    SCAN_JUDGING,  /* whole mappings */
+    SCAN_SWEEPING, /* single pages; only DAMON's passes have it */
+    SCAN_MARKING,  /* for the next judging */
+};
+
 /* A look at page tables is a verdict only on the time since the look before it. */
 struct scan_state {
+    enum scan_stage stage;
+    unsigned marked_kinds;    /* enum page_kinds: what the mappings engine can judge for it */
     uint64_t started_us;      /* the pass under way */
     uint64_t last_started_us; /* the last whole pass */
     uint64_t last_ended_us;
-    uint64_t next_end; /* of the next window; 0 between passes */
+    uint64_t next_end; /* of the next window */
     uint64_t evict_window_bytes;
-    uint64_t written_bytes; /* to swap, in this pass */
+    uint64_t written_bytes;    /* to swap, in this pass */
+    uint64_t swap_cache_bytes; /* when it began */
     uint64_t found_bytes;
     uint64_t taken_bytes;
     uint64_t cold_anon_bytes; /* from the last verdict */
     uint64_t cold_file_bytes;
     bool measured;
-    bool unfinished;
     bool barren; /* the last verdict was that next to nothing is cold */
     struct cpu_budget budget;
 };

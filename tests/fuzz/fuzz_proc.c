@@ -44,6 +44,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     require(iomem_parse(text) > 0);
     (void)psi_parse(text);
     (void)diskstats_parse(text, text);
+    (void)swaps_include_disk(text);
     smaps_parse(file, take_mapping, NULL);
 
     host_memory_parse(text, text, text, &host);

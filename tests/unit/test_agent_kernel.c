@@ -162,6 +162,14 @@ TEST(swap_reads_are_told_from_file_reads)
     assert_true(reads.swap.bytes == 4 * KIB && reads.swap.us == 3 * MSEC);
 }
 
+TEST(swap_is_on_a_disk_unless_it_is_all_zram)
+{
+    assert_false(swaps_include_disk("Filename Type\n"));
+    assert_false(swaps_include_disk("Filename Type\n/dev/zram0 partition 1 0 100\n"));
+    assert_true(swaps_include_disk("Filename Type\n/dev/zram0 partition\n/swapfile file\n"));
+    assert_true(swaps_include_disk("Filename Type\n/dev/vda2 partition 1 0 -2"));
+}
+
 TEST(the_port_and_the_balloon_are_found_in_sysfs)
 {
     char path[64];
@@ -305,6 +313,7 @@ int main(void)
         CASE(each_followed_filesystem_gets_its_widest_mount),
         CASE(smaps_tells_files_from_anonymous_memory),
         CASE(swap_reads_are_told_from_file_reads),
+        CASE(swap_is_on_a_disk_unless_it_is_all_zram),
         CASE(the_port_and_the_balloon_are_found_in_sysfs),
         CASE(reports_of_poisoned_pages_count_as_no_reporting),
         CASE(cgroups_match_by_unit_name_path_or_pattern),

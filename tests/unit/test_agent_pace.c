@@ -69,7 +69,7 @@ TEST(while_damon_only_sorts_the_mappings_engine_finds_cold_programs)
     after(SEC);
     assert_true(damon->go);
     assert_int_equal(damon->take, 0);
-    assert_true(plan.orders[ENGINE_MAPPINGS].look & PAGES_ANON);
+    assert_true(plan.orders[ENGINE_MAPPINGS].mark & PAGES_ANON);
 }
 
 int main(void)

@@ -1,6 +1,8 @@
 /* When the agent scans for memory that it cannot name, and what it makes of a scan. */
 #include "tests/unit/agent_policy.h"
 
+static const struct order *const mappings = &plan.orders[ENGINE_MAPPINGS];
+
 /* Runs a whole pass of DAMON, and returns the kinds that it was told to evict. */
 static unsigned sweep(uint64_t wait_us)
 {
@@ -16,39 +18,90 @@ static unsigned sweep(uint64_t wait_us)
     return taken;
 }
 
+static void finish_marking(uint64_t cpu_us)
+{
+    assert_true(mappings->go && mappings->mark == PAGES_ANON && !mappings->look);
+    done(ENGINE_MAPPINGS, 0, cpu_us);
+    after(SEC);
+}
+
+/* The mappings engine has written this to a swap disk, and it waits in the swap cache. */
+static void wrote(uint64_t bytes, bool unfinished)
+{
+    assert_true(mappings->go && mappings->take == PAGES_ANON && !mappings->mark);
+    guest.engines[ENGINE_MAPPINGS].outcome =
+        (struct outcome){.fresh = true, .unfinished = unfinished, .tried_bytes = bytes};
+    guest.memory.swap_cache_bytes += bytes;
+}
+
+static void come_to_a_verdict_without_damon(void)
+{
+    guest.engines[ENGINE_MAPPINGS].ready = true;
+    have_swap();
+    after(0);
+    finish_marking(MSEC);
+    after(120 * SEC);
+}
+
 TEST(a_mapping_is_finished_although_little_of_it_is_left)
 {
-    const struct order *mappings = &plan.orders[ENGINE_MAPPINGS];
-    guest.engines[ENGINE_MAPPINGS].ready = true;
-    after(0);
-    done(ENGINE_MAPPINGS, 0, MSEC);
-    after(SEC);
-    after(120 * SEC);
-    done(ENGINE_MAPPINGS, 50 * MIB, MSEC);
-    guest.engines[ENGINE_MAPPINGS].outcome.unfinished = true;
+    come_to_a_verdict_without_damon();
+    wrote(50 * MIB, true);
     guest.memory.anon_bytes = 14 * MIB;
     after(SEC);
     assert_true(mappings->go && mappings->look == PAGES_ANON);
 }
 
-TEST(the_last_step_of_a_pass_knows_that_an_earlier_one_swapped)
+TEST(the_accessed_bits_stay_until_the_lru_has_freed_what_any_step_swapped)
 {
-    const struct order *mappings = &plan.orders[ENGINE_MAPPINGS];
+    come_to_a_verdict_without_damon();
+    wrote(40 * MIB, true);
+    after(SEC);
+    wrote(0, false);
+    uint64_t freed = 0;
+    for (after(SEC); lru->go; after(SEC)) {
+        assert_false(mappings->go);
+        freed += lru->bytes;
+        guest.memory.scanned_bytes += lru->bytes;
+        done(ENGINE_LRU, lru->bytes, MSEC);
+    }
+    assert_in_range(freed, 34 * MIB, 40 * MIB);
+    after(SEC);
+    finish_marking(MSEC);
+    after(120 * SEC);
+    assert_int_equal(mappings->take, PAGES_ANON); /* marks made after the LRU are sound */
+}
+
+TEST(without_the_lru_new_marks_follow_the_verdict_at_once)
+{
+    guest.engines[ENGINE_LRU].ready = false;
+    come_to_a_verdict_without_damon();
+    wrote(40 * MIB, false);
+    after(SEC);
+    finish_marking(MSEC);
+}
+
+TEST(swap_cache_from_before_a_pass_is_not_owed)
+{
+    guest.memory.swap_cache_bytes = 100 * MIB;
+    come_to_a_verdict_without_damon();
+    wrote(40 * MIB, false);
+    guest.memory.swap_cache_bytes -= 40 * MIB;
+    after(SEC);
+    assert_false(lru->go);
+}
+
+TEST(mappings_are_not_judged_by_marks_that_failed_or_that_reclaim_spoilt)
+{
     guest.engines[ENGINE_MAPPINGS].ready = true;
-    have_swap();
     after(0);
-    done(ENGINE_MAPPINGS, 0, MSEC);
+    guest.engines[ENGINE_MAPPINGS].outcome = (struct outcome){.fresh = true, .failed = true};
     after(SEC);
+    after(600 * SEC);
+    finish_marking(MSEC);
+    guest.memory.scanned_bytes += MIB;
     after(120 * SEC);
-    assert_true(mappings->go && !mappings->swapped_earlier);
-    guest.engines[ENGINE_MAPPINGS].outcome =
-        (struct outcome){.fresh = true, .unfinished = true, .tried_bytes = 40 * MIB};
-    after(SEC);
-    assert_true(mappings->go && mappings->swapped_earlier);
-    done(ENGINE_MAPPINGS, 0, MSEC);
-    after(SEC);
-    after(120 * SEC);
-    assert_true(mappings->go && !mappings->swapped_earlier);
+    finish_marking(MSEC);
 }
 
 /* Two passes of 100 ms each take 200 s to pay for, and fit in the burst. */
@@ -57,22 +110,22 @@ static bool scans_again_a_cold_age_after_finding(uint64_t cold_bytes)
     guest.engines[ENGINE_MAPPINGS].ready = true;
     config.scan_budget_ppm = 1000;
     config.reclaim.cold_age_us = 10 * SEC;
-    for (int pass = 0; pass < 2; pass++) {
-        after(10 * SEC);
-        assert_true(plan.orders[ENGINE_MAPPINGS].go);
-        done(ENGINE_MAPPINGS, 0, 100 * MSEC);
-        guest.engines[ENGINE_MAPPINGS].outcome.cold_anon_bytes = cold_bytes;
-        after(SEC);
-    }
+    after(0);
+    finish_marking(100 * MSEC);
     after(10 * SEC);
-    return plan.orders[ENGINE_MAPPINGS].go;
+    done(ENGINE_MAPPINGS, 0, 50 * MSEC);
+    guest.engines[ENGINE_MAPPINGS].outcome.cold_anon_bytes = cold_bytes;
+    after(SEC);
+    finish_marking(50 * MSEC);
+    after(10 * SEC);
+    return mappings->go;
 }
 
 TEST(a_scan_that_found_nothing_is_paid_for_before_the_next)
 {
     assert_false(scans_again_a_cold_age_after_finding(0));
     after(180 * SEC);
-    assert_true(plan.orders[ENGINE_MAPPINGS].go);
+    assert_true(mappings->go);
 }
 
 TEST(a_scan_that_found_cold_memory_is_repeated_on_credit)
@@ -102,6 +155,96 @@ TEST(a_sweep_only_counts_without_swap_or_after_the_kernel_has_reclaimed)
     assert_int_equal(sweep(120 * SEC), 0);
     config.reclaim.skip_anon = false;
     assert_int_equal(sweep(120 * SEC), PAGES_ANON);
+}
+
+static void sweep_once_with_a_swap_disk(void)
+{
+    guest.engines[ENGINE_DAMON].ready = guest.engines[ENGINE_MAPPINGS].ready = true;
+    guest.swaps_to_disk = true;
+    have_swap();
+    sweep(0);
+}
+
+TEST(idle_mappings_go_to_a_swap_disk_first_and_the_sweep_frees_them)
+{
+    sweep_once_with_a_swap_disk();
+    finish_marking(MSEC);
+    after(120 * SEC);
+    wrote(30 * MIB, true);
+    after(SEC);
+    assert_false(damon->go);
+    wrote(20 * MIB, false);
+    guest.memory.writeback_bytes = 4 * MIB;
+    after(SEC);
+    assert_false(damon->go);
+    guest.memory.writeback_bytes = guest.memory.swap_cache_bytes = 0;
+    assert_int_equal(sweep(SEC), PAGES_ANON);
+    assert_false(lru->go);
+    finish_marking(MSEC);
+}
+
+TEST(a_busy_disk_holds_the_sweep_up_for_a_while_only)
+{
+    sweep_once_with_a_swap_disk();
+    finish_marking(MSEC);
+    after(120 * SEC);
+    wrote(20 * MIB, false);
+    guest.memory.writeback_bytes = 4 * MIB;
+    after(SEC);
+    assert_int_equal(sweep(10 * SEC), PAGES_ANON);
+    assert_true(lru->go); /* for what is still in the swap cache */
+    assert_false(mappings->go);
+}
+
+TEST(the_cold_age_counts_from_the_marks_that_hid_accesses_from_damon)
+{
+    sweep_once_with_a_swap_disk();
+    guest.engines[ENGINE_MAPPINGS].busy = true;
+    after(200 * SEC);
+    assert_false(damon->go);
+    guest.engines[ENGINE_MAPPINGS].busy = false;
+    done(ENGINE_MAPPINGS, 0, MSEC);
+    after(0);
+    after(119 * SEC);
+    assert_false(damon->go || mappings->go);
+    after(SEC);
+    assert_int_equal(mappings->take, PAGES_ANON);
+}
+
+TEST(with_zram_the_sweep_works_alone)
+{
+    guest.engines[ENGINE_DAMON].ready = guest.engines[ENGINE_MAPPINGS].ready = true;
+    have_swap();
+    sweep(0);
+    assert_false(mappings->go);
+    assert_int_equal(sweep(120 * SEC), PAGES_ANON);
+}
+
+TEST(a_sweep_clears_no_accessed_bits_while_the_kernel_reclaims)
+{
+    guest.engines[ENGINE_DAMON].ready = guest.engines[ENGINE_MAPPINGS].ready = true;
+    guest.swaps_to_disk = true;
+    have_swap();
+    for (after(0); damon->go; after(SEC)) {
+        guest.memory.scanned_bytes += MIB;
+        done(ENGINE_DAMON, 0, MSEC);
+    }
+    assert_false(mappings->go);
+}
+
+TEST(neither_engine_trusts_its_marks_after_the_other_has_stood_in)
+{
+    come_to_a_verdict_without_damon();
+    wrote(0, false);
+    after(SEC);
+    finish_marking(MSEC);
+    guest.engines[ENGINE_DAMON].ready = true;
+    sweep(0);
+    guest.engines[ENGINE_DAMON].ready = false;
+    after(120 * SEC);
+    finish_marking(MSEC);
+    guest.engines[ENGINE_DAMON].ready = true;
+    assert_int_equal(sweep(SEC), 0);
 }
 
 TEST(damon_never_judges_files_under_mglru)
@@ -135,11 +278,20 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(a_mapping_is_finished_although_little_of_it_is_left),
-        CASE(the_last_step_of_a_pass_knows_that_an_earlier_one_swapped),
+        CASE(the_accessed_bits_stay_until_the_lru_has_freed_what_any_step_swapped),
+        CASE(without_the_lru_new_marks_follow_the_verdict_at_once),
+        CASE(swap_cache_from_before_a_pass_is_not_owed),
+        CASE(mappings_are_not_judged_by_marks_that_failed_or_that_reclaim_spoilt),
         CASE(a_scan_that_found_nothing_is_paid_for_before_the_next),
         CASE(a_scan_that_found_cold_memory_is_repeated_on_credit),
         CASE(a_sweep_evicts_only_on_marks_a_cold_age_old),
         CASE(a_sweep_only_counts_without_swap_or_after_the_kernel_has_reclaimed),
+        CASE(idle_mappings_go_to_a_swap_disk_first_and_the_sweep_frees_them),
+        CASE(a_busy_disk_holds_the_sweep_up_for_a_while_only),
+        CASE(the_cold_age_counts_from_the_marks_that_hid_accesses_from_damon),
+        CASE(with_zram_the_sweep_works_alone),
+        CASE(a_sweep_clears_no_accessed_bits_while_the_kernel_reclaims),
+        CASE(neither_engine_trusts_its_marks_after_the_other_has_stood_in),
         CASE(damon_never_judges_files_under_mglru),
         CASE(the_lru_probe_waits_a_cold_age_and_stops_at_the_first_refaults),
     };

@@ -1,10 +1,12 @@
 """The engines on real guests, and the limits that they work under."""
 
+import signal
+
 import pytest
 
 from agent_support import (NO_HEAT, QUICK, SECOND, agent_in, footprint, keep_reading,
                            keep_touching, lease, report_when, swapped, wait_until_evicted)
-from harness import KERNELS, Disk, MiB, Spec, holds_for, wait_for
+from harness import KERNELS, PAGE, Disk, MiB, Spec, holds_for, wait_for
 
 FILES = {"hot": 16 * MiB, "cold": 48 * MiB, "mapped": 32 * MiB}
 COLD = 40 * MiB
@@ -42,6 +44,31 @@ def test_cold_programs_go_to_swap_and_cold_mappings_go(guests, kernel, engine):
         wait_for(lambda: guest.cached("/data/mapped") < 4 * MiB, 120, interval=0.5)
         report_when(channel, lambda r: r["reclaimed_bytes"] >= FILES["mapped"] + COLD / 2)
         assert swapped(guest, hot) < 2 * MiB
+
+
+def test_an_idle_mapping_reaches_a_swap_disk_in_merged_writes_and_is_freed(guest):
+    def requests():
+        return guest.domain.blockStats("vdb")[2]
+
+    cold = guest.work("cold-anon", size=COLD).ready()
+    before = requests()
+    with agent_in(guest, reclaim=QUICK) as channel:
+        report = report_when(channel, lambda r: r["damon_reclaimed_bytes"] >= 0.9 * COLD)
+        assert requests() - before < COLD / PAGE / 10
+        assert guest.meminfo()["SwapCached"] < COLD / 4 and report["lru_reclaimed_bytes"] == 0
+        cold.signal(signal.SIGUSR1)
+        assert cold.ready(2).counters().errors == 0
+
+
+def test_only_the_idle_part_of_a_mapping_in_use_goes_to_a_swap_disk(guest):
+    program = guest.work("touch-part", size=48 * MiB, block=4 * MiB, count=3, passes=0,
+                         period=0.3).ready(2)
+    with agent_in(guest, reclaim=QUICK):
+        swapped_in = guest.vmstat()["pswpin"]
+        # A huge page that is partly in use stays whole, at each end of each used block.
+        wait_for(lambda: swapped(guest, program) >= 20 * MiB, 120, interval=0.5)
+        program.ready(program.counters().passes + 2)
+        assert (guest.vmstat()["pswpin"] - swapped_in) * PAGE < MiB
 
 
 def test_without_swap_cold_memory_is_only_reported_until_zram_is_asked_for(guests):
