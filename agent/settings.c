@@ -160,9 +160,10 @@ static const struct setting settings[] = {
      .max = 4096 * GIB},
 
     {SET("dirty", "enabled", BOOL, dirty.enabled, "yes",
-         "Lower the dirty limits, step by step, in a squeeze or while a stream outruns the disk.")},
+         "Steer the dirty limits in a squeeze, and while a stream is written.")},
     {SET("dirty", "flush_time", DURATION, dirty.flush_us, "250ms",
-         "The lowered limit is no more than the disk can write in this time."),
+         "Queue no more writes than the disk does in this time. That is also the dirty limit while "
+         "writers outrun the disk; otherwise the limit is up to six times as much."),
      .min = 10 * MSEC, .max = HOUR},
 
     {SET("return", "min_order", COUNT, handback.min_order, "2",

@@ -1,13 +1,24 @@
 /*
- * Fits the dirty limit to a shrinking guest. The kernel's limit is a share of available memory,
- * so a balloon pulls it below what is dirty already, and writers stop dead until that is written.
+ * Keeps writers moving. Three things stop them dead:
+ *
+ * - A shrink. The kernel's dirty limit is a share of available memory, so a balloon pulls it below
+ *   what is dirty already. So the limit is set in bytes, and follows dirty memory down.
+ * - A deep queue at the disk. The journal's writes wait in it, and writers wait for the journal.
+ *   The kernel queues all that is above the background limit, so that stays a short queue below the
+ *   top. Writers that outrun the disk fill any limit, and get no more than that queue.
+ * - A disk that pauses, as it does to flush its cache. So while the disk keeps up, dirty memory is
+ *   drained, and the limit leaves slack for what piles up in a pause.
  */
 #include "agent/policy/parts.h"
 
-#define SMALLEST_LIMIT_BYTES (16 * MIB)
-#define SHARE_OF_ROOM 8
-#define BACKGROUND_SHARE 8
-#define FLAT_OUT_BYTES (8 * MIB) /* with this much in flight, the disk sets the pace */
+#define SMALLEST_QUEUE_BYTES (16 * MIB)
+#define QUEUE_SHARE_OF_ROOM 8
+#define SLACK_SHARE_OF_ROOM 3
+#define SLACK_QUEUES 6
+#define BACKGROUND_SHARE_OF_QUEUE 8
+#define OUTRUN_AFTER_US (5 * SEC)    /* longer than it takes to catch up after a pause */
+#define CAUGHT_UP_AFTER_US (2 * SEC) /* longer than a writer waits for the journal */
+#define FLAT_OUT_BYTES (8 * MIB)     /* with this much in flight, the disk sets the pace */
 
 static void learn_disk_speed(struct dirty_state *dirty, const struct snapshot *snapshot)
 {
@@ -29,18 +40,6 @@ static uint64_t limit_bytes(struct dirty_limit limit, uint64_t room)
     return limit.bytes ? limit.bytes : scale_u64(room, limit.percent, 100);
 }
 
-/* One step from the limit in force towards the target, but not below bound. 0 for no change. */
-static uint64_t lower(struct decision *d, uint64_t now, uint64_t own, uint64_t target,
-                      uint64_t bound)
-{
-    if (target >= own)
-        return 0;
-    uint64_t limit = max_u64(target, min_u64(bound, now ? now : own));
-    if (limit > target + MIB)
-        look_again_within(d, BUSY_TICK_US);
-    return limit / MIB * MIB;
-}
-
 static bool writes_a_stream(struct dirty_state *dirty, const struct snapshot *snapshot)
 {
     const struct rates *rates = &snapshot->rates;
@@ -49,36 +48,51 @@ static bool writes_a_stream(struct dirty_state *dirty, const struct snapshot *sn
     return dirty->streamed_at_us && snapshot->now_us - dirty->streamed_at_us < STREAM_LINGERS_US;
 }
 
-static uint64_t target_bytes(const struct decision *d, uint64_t room)
+/* What the disk writes in so many times flush_time, if that fits in a share of the room. */
+static uint64_t fitted_bytes(const struct decision *d, unsigned flushes, uint64_t share_bytes)
 {
     const struct dirty_state *dirty = &d->state->dirty;
-    uint64_t target = room / SHARE_OF_ROOM;
-    if (dirty->measured)
-        target =
-            min_u64(target, scale_u64(dirty->disk_bytes_per_s, d->config->dirty.flush_us, SEC));
-    return max_u64(target, SMALLEST_LIMIT_BYTES);
+    uint64_t written = scale_u64(dirty->disk_bytes_per_s, flushes * d->config->dirty.flush_us, SEC);
+    return max_u64(dirty->measured ? min_u64(written, share_bytes) : share_bytes,
+                   SMALLEST_QUEUE_BYTES);
 }
 
-/* Each target is UNKNOWN where the administrator's limit should stand. */
-static void step_towards(struct decision *d, uint64_t whole_room, uint64_t limit,
-                         uint64_t background)
+static void watch_backlog(struct dirty_state *dirty, bool backlog, uint64_t now_us)
 {
-    const struct snapshot *snapshot = d->snapshot;
-    struct dirty_state *dirty = &d->state->dirty;
-    uint64_t pending = pending_bytes(&snapshot->memory);
+    uint64_t patience_us = dirty->outrun ? CAUGHT_UP_AFTER_US : OUTRUN_AFTER_US;
+    if (backlog == dirty->outrun || !dirty->confirmed_at_us)
+        dirty->confirmed_at_us = now_us;
+    if (now_us - dirty->confirmed_at_us >= patience_us) {
+        dirty->outrun = backlog;
+        dirty->confirmed_at_us = now_us;
+    }
+}
 
-    /*
-     * Writers slow down as dirty memory nears the limit, and stop at it. Following it down from
-     * just above keeps them at about half the disk's speed, and the other half drains it.
-     */
-    dirty->limit_bytes = lower(d, dirty->limit_bytes, limit_bytes(snapshot->own_dirty, whole_room),
-                               limit, pending + pending / 8);
-    /* Writeback starts only a little below what is dirty: a burst would hold up the journal. */
-    dirty->background_bytes =
-        lower(d, dirty->background_bytes, limit_bytes(snapshot->own_background, whole_room),
-              background, pending - pending / 16);
-    d->plan->dirty_limit_bytes = dirty->limit_bytes ? dirty->limit_bytes : UNKNOWN;
-    d->plan->dirty_background_bytes = dirty->background_bytes ? dirty->background_bytes : UNKNOWN;
+/*
+ * Writers slow down as dirty memory nears the limit, and stop at it. Following it down from just
+ * above keeps them under the disk's speed, and the difference drains it. 0 is the administrator's.
+ */
+static uint64_t next_limit(struct decision *d, uint64_t own, uint64_t target, uint64_t queue)
+{
+    uint64_t now = d->state->dirty.limit_bytes;
+    uint64_t just_above = pending_bytes(&d->snapshot->memory) + queue / 4;
+    if (target >= own)
+        return 0;
+    uint64_t limit = max_u64(target, min_u64(just_above, now ? now : own));
+    if (limit > target + MIB)
+        look_again_within(d, BUSY_TICK_US);
+    return limit / MIB * MIB;
+}
+
+static uint64_t next_background(struct decision *d, uint64_t own, uint64_t queue)
+{
+    uint64_t limit = d->state->dirty.limit_bytes;
+    uint64_t top = min_u64(pending_bytes(&d->snapshot->memory), limit ? limit : UNKNOWN);
+    uint64_t least = queue / BACKGROUND_SHARE_OF_QUEUE;
+    uint64_t background = max_u64(sub_u64(top, queue), least);
+    if (background > least) /* before the queue runs dry */
+        look_again_within(d, BUSY_TICK_US);
+    return background < own ? background / MIB * MIB : UNKNOWN;
 }
 
 void plan_dirty_limit(struct decision *d)
@@ -89,17 +103,24 @@ void plan_dirty_limit(struct decision *d)
     uint64_t used = used_bytes(memory);
     uint64_t whole_room = sub_u64(memory->usable_bytes + memory->balloon_bytes, used);
     uint64_t room = sub_u64(min_u64(d->terms.footprint_bytes, memory->usable_bytes), used);
+    uint64_t own = limit_bytes(snapshot->own_dirty, whole_room);
+    uint64_t own_background = limit_bytes(snapshot->own_background, whole_room);
 
     learn_disk_speed(dirty, snapshot);
     bool squeezed = room <= whole_room / 4 * 3 && d->config->dirty.enabled;
     /* A stream that is going to disk anyway gains nothing from waiting in memory. */
     bool streaming = writes_a_stream(dirty, snapshot) && d->config->dirty.enabled;
-    /* Once it has outrun the disk it is throttled anyway, and a deep queue only adds stalls. */
-    bool outruns =
-        streaming && (dirty->limit_bytes ||
-                      pending_bytes(memory) > limit_bytes(snapshot->own_background, whole_room));
-    uint64_t target = target_bytes(d, room);
+    uint64_t queue = fitted_bytes(d, 1, room / QUEUE_SHARE_OF_ROOM);
+    /* Above this, the administrator's background limit would send a deep queue to the disk. */
+    uint64_t most = min_u64(room / SLACK_SHARE_OF_ROOM, own_background + queue);
+    watch_backlog(dirty, (squeezed || streaming) && pending_bytes(memory) > queue / 2,
+                  snapshot->now_us);
 
-    step_towards(d, whole_room, squeezed || outruns ? target : UNKNOWN,
-                 squeezed || streaming ? target / BACKGROUND_SHARE : UNKNOWN);
+    bool piles_up = dirty->outrun || dirty->limit_bytes || pending_bytes(memory) > own_background;
+    uint64_t target = dirty->outrun ? queue : fitted_bytes(d, SLACK_QUEUES, most);
+    dirty->limit_bytes =
+        squeezed || (streaming && piles_up) ? next_limit(d, own, target, queue) : 0;
+    d->plan->dirty_limit_bytes = dirty->limit_bytes ? dirty->limit_bytes : UNKNOWN;
+    d->plan->dirty_background_bytes =
+        squeezed || streaming ? next_background(d, own_background, queue) : UNKNOWN;
 }

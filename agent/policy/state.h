@@ -51,8 +51,9 @@ struct balance_state {
 struct dirty_state {
     bool measured; /* the disk was seen writing flat out */
     uint64_t disk_bytes_per_s;
-    uint64_t limit_bytes; /* both 0 while the administrator's stand */
-    uint64_t background_bytes;
+    bool outrun;              /* writers are faster than the disk */
+    uint64_t confirmed_at_us; /* when the backlog last agreed with that, true or false */
+    uint64_t limit_bytes;     /* 0 while the administrator's stands */
     uint64_t streamed_at_us;
 };
 

@@ -28,40 +28,78 @@ TEST(the_dirty_limit_stays_above_what_is_dirty_on_its_way_down)
     for (uint64_t dirty = 150 * MIB; dirty >= 10 * MIB; dirty -= 10 * MIB) {
         guest.memory.dirty_bytes = dirty;
         after(100 * MSEC);
-        assert_in_range(plan.dirty_limit_bytes, dirty + 1, max_u64(dirty * 5 / 4, 40 * MIB));
+        assert_in_range(plan.dirty_limit_bytes, dirty + 1, max_u64(dirty + 10 * MIB, 92 * MIB));
     }
     guest.leased = false;
     after(SEC);
     assert_false(known(plan.dirty_limit_bytes));
 }
 
+/* The disk writes 80 MiB a second, so its queue is 20 MiB. */
+static void write_with_backlog(uint64_t bytes, unsigned seconds)
+{
+    guest.rates.written_bytes_per_s = 80 * MIB;
+    guest.memory.writeback_bytes = min_u64(bytes, 8 * MIB);
+    guest.memory.dirty_bytes = bytes - guest.memory.writeback_bytes;
+    for (unsigned i = 0; i < seconds; i++)
+        after(SEC);
+}
+
 TEST(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators)
 {
     lease_footprint(700 * MIB);
-    guest.memory.writeback_bytes = 8 * MIB;
-    guest.rates.written_bytes_per_s = 80 * MIB;
+    write_with_backlog(8 * MIB, 1);
+    assert_int_equal(plan.dirty_limit_bytes, 110 * MIB); /* a queue above 10% of the room */
+    config.dirty.flush_us = 100 * MSEC;
     after(SEC);
-    assert_int_equal(plan.dirty_limit_bytes, 20 * MIB);
+    assert_int_equal(plan.dirty_limit_bytes, 48 * MIB);
     guest.own_dirty.bytes = 10 * MIB;
+    guest.own_background.bytes = MIB;
     after(SEC);
-    assert_false(known(plan.dirty_limit_bytes));
+    assert_false(known(plan.dirty_limit_bytes) || known(plan.dirty_background_bytes));
+}
+
+TEST(a_pause_of_the_disk_finds_slack_and_is_followed_by_a_short_queue)
+{
+    lease_footprint(400 * MIB);
+    write_with_backlog(8 * MIB, 10);
+    assert_int_equal(plan.dirty_limit_bytes, 92 * MIB);
+    assert_int_equal(plan.dirty_background_bytes, 2 * MIB);
+    write_with_backlog(60 * MIB, 4);
+    assert_int_equal(plan.dirty_limit_bytes, 92 * MIB);
+    assert_int_equal(plan.dirty_background_bytes, 40 * MIB);
+    assert_int_equal(plan.next_us, 100 * MSEC);
+}
+
+TEST(writers_that_outrun_the_disk_get_one_queue_until_it_has_caught_up_for_a_while)
+{
+    lease_footprint(400 * MIB);
+    write_with_backlog(60 * MIB, 6);
+    assert_int_equal(plan.dirty_limit_bytes, 65 * MIB);
+    write_with_backlog(15 * MIB, 1);
+    assert_int_equal(plan.dirty_limit_bytes, 20 * MIB);
+    write_with_backlog(0, 1); /* as when they wait for the journal */
+    assert_int_equal(plan.dirty_limit_bytes, 20 * MIB);
+    write_with_backlog(0, 1);
+    assert_int_equal(plan.dirty_limit_bytes, 92 * MIB);
 }
 
 TEST(a_written_stream_is_throttled_only_once_it_outruns_the_disk)
 {
-    guest.rates.written_bytes_per_s = guest.rates.stream_bytes_per_s = 100 * MIB;
-    guest.memory.dirty_bytes = 80 * MIB;
-    after(SEC);
-    assert_int_equal(plan.dirty_background_bytes, 75 * MIB);
+    guest.rates.stream_bytes_per_s = 80 * MIB;
+    write_with_backlog(80 * MIB, 1);
+    assert_int_equal(plan.dirty_background_bytes, 60 * MIB);
     assert_false(known(plan.dirty_limit_bytes));
-    guest.memory.writeback_bytes = 16 * MIB;
-    after(SEC);
-    assert_int_equal(plan.dirty_limit_bytes, 108 * MIB);
-    guest.memory.dirty_bytes = 0;
-    after(SEC);
-    assert_int_equal(plan.dirty_limit_bytes, 25 * MIB);
+    write_with_backlog(150 * MIB, 1);
+    assert_int_equal(plan.dirty_limit_bytes, 155 * MIB);
     guest.rates = (struct rates){0};
     after(10 * SEC);
+    assert_false(known(plan.dirty_background_bytes) || known(plan.dirty_limit_bytes));
+}
+
+TEST(a_backlog_that_is_no_stream_is_left_alone_in_a_guest_with_room)
+{
+    write_with_backlog(150 * MIB, 30);
     assert_false(known(plan.dirty_background_bytes) || known(plan.dirty_limit_bytes));
 }
 
@@ -83,7 +121,8 @@ TEST(compaction_keeps_to_its_budget_and_the_order_goes_back)
 static void reclaim_strands(uint64_t bytes)
 {
     guest.memory.stranded_bytes += bytes;
-    policy.handback.freed_bytes += bytes;
+    done(ENGINE_HEAT, bytes, MSEC);
+    after(0);
 }
 
 TEST(reclaimed_memory_is_reported_while_compaction_waits_for_its_budget)
@@ -118,7 +157,10 @@ int main(void)
         CASE(swappiness_follows_the_dearer_refault),
         CASE(the_dirty_limit_stays_above_what_is_dirty_on_its_way_down),
         CASE(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators),
+        CASE(a_pause_of_the_disk_finds_slack_and_is_followed_by_a_short_queue),
+        CASE(writers_that_outrun_the_disk_get_one_queue_until_it_has_caught_up_for_a_while),
         CASE(a_written_stream_is_throttled_only_once_it_outruns_the_disk),
+        CASE(a_backlog_that_is_no_stream_is_left_alone_in_a_guest_with_room),
         CASE(compaction_keeps_to_its_budget_and_the_order_goes_back),
         CASE(reclaimed_memory_is_reported_while_compaction_waits_for_its_budget),
         CASE(a_budget_of_zero_leaves_the_order_alone),

@@ -49,7 +49,7 @@ def test_a_squeezed_writer_loses_nothing_and_every_setting_goes_back(guest, numb
     before = guest.run(SETTINGS)
     with agent_in(guest, heat=NO_HEAT) as channel:
         lease(channel, footprint_bytes=150 * MiB)
-        wait_for(lambda: 0 < int(guest.read(f"{VM}/dirty_bytes")) <= 32 * MiB)
+        wait_for(lambda: 0 < int(guest.read(f"{VM}/dirty_bytes")) <= 50 * MiB)  # a third of it
         written = guest.work("write", "/data/out", size=64 * MiB).wait()
         assert guest.agent.stop(number) == (0 if number == signal.SIGTERM else 128 + number)
     if number == signal.SIGKILL:
