@@ -30,11 +30,6 @@ static void learn_disk_speed(struct dirty_state *dirty, const struct snapshot *s
     dirty->measured |= snapshot->memory.writeback_bytes >= FLAT_OUT_BYTES && rate > 0;
 }
 
-static uint64_t pending_bytes(const struct memory *memory)
-{
-    return memory->dirty_bytes + memory->writeback_bytes;
-}
-
 static uint64_t limit_bytes(struct dirty_limit limit, uint64_t room)
 {
     return limit.bytes ? limit.bytes : scale_u64(room, limit.percent, 100);
@@ -57,6 +52,34 @@ static uint64_t fitted_bytes(const struct decision *d, unsigned flushes, uint64_
                    SMALLEST_QUEUE_BYTES);
 }
 
+struct sizes {
+    bool squeezed;
+    uint64_t pending_bytes;
+    uint64_t own_limit_bytes; /* the administrator's, in the guest at its full size */
+    uint64_t own_background_bytes;
+    uint64_t queue_bytes;
+    uint64_t slack_bytes;
+};
+
+static struct sizes sizes_of(const struct decision *d)
+{
+    const struct memory *memory = &d->snapshot->memory;
+    uint64_t used = used_bytes(memory);
+    uint64_t whole_room = sub_u64(memory->usable_bytes + memory->balloon_bytes, used);
+    uint64_t room = sub_u64(min_u64(d->terms.footprint_bytes, memory->usable_bytes), used);
+    struct sizes sizes = {
+        .squeezed = room <= whole_room / 4 * 3,
+        .pending_bytes = memory->dirty_bytes + memory->writeback_bytes,
+        .own_limit_bytes = limit_bytes(d->snapshot->own_dirty, whole_room),
+        .own_background_bytes = limit_bytes(d->snapshot->own_background, whole_room),
+        .queue_bytes = fitted_bytes(d, 1, room / QUEUE_SHARE_OF_ROOM),
+    };
+    /* Above this, the administrator's background limit would send a deep queue to the disk. */
+    uint64_t paced = sizes.own_background_bytes + sizes.queue_bytes;
+    sizes.slack_bytes = fitted_bytes(d, SLACK_QUEUES, min_u64(room / SLACK_SHARE_OF_ROOM, paced));
+    return sizes;
+}
+
 static void watch_backlog(struct dirty_state *dirty, bool backlog, uint64_t now_us)
 {
     uint64_t patience_us = dirty->outrun ? CAUGHT_UP_AFTER_US : OUTRUN_AFTER_US;
@@ -70,57 +93,48 @@ static void watch_backlog(struct dirty_state *dirty, bool backlog, uint64_t now_
 
 /*
  * Writers slow down as dirty memory nears the limit, and stop at it. Following it down from just
- * above keeps them under the disk's speed, and the difference drains it. 0 is the administrator's.
+ * above keeps them at about half the disk's speed, and the other half drains it. The kernel's
+ * slope spans the distance between the two limits, so "just above" grows with that.
  */
-static uint64_t next_limit(struct decision *d, uint64_t own, uint64_t target, uint64_t queue)
+static uint64_t next_limit(struct decision *d, const struct sizes *sizes)
 {
-    uint64_t now = d->state->dirty.limit_bytes;
-    uint64_t just_above = pending_bytes(&d->snapshot->memory) + queue / 4;
-    if (target >= own)
+    const struct dirty_state *dirty = &d->state->dirty;
+    uint64_t target = dirty->outrun ? sizes->queue_bytes : sizes->slack_bytes;
+    if (target >= sizes->own_limit_bytes)
         return 0;
-    uint64_t limit = max_u64(target, min_u64(just_above, now ? now : own));
+    uint64_t margin = max_u64(sizes->queue_bytes / 4,
+                              sub_u64(sizes->pending_bytes, sizes->own_background_bytes) / 16);
+    uint64_t now = dirty->limit_bytes ? dirty->limit_bytes : sizes->own_limit_bytes;
+    uint64_t limit = max_u64(target, min_u64(sizes->pending_bytes + margin, now));
     if (limit > target + MIB)
         look_again_within(d, BUSY_TICK_US);
     return limit / MIB * MIB;
 }
 
-static uint64_t next_background(struct decision *d, uint64_t own, uint64_t queue)
+static uint64_t next_background(struct decision *d, const struct sizes *sizes)
 {
-    uint64_t limit = d->state->dirty.limit_bytes;
-    uint64_t top = min_u64(pending_bytes(&d->snapshot->memory), limit ? limit : UNKNOWN);
-    uint64_t least = queue / BACKGROUND_SHARE_OF_QUEUE;
-    uint64_t background = max_u64(sub_u64(top, queue), least);
+    uint64_t top = min_u64(sizes->pending_bytes, d->plan->dirty_limit_bytes);
+    uint64_t least = sizes->queue_bytes / BACKGROUND_SHARE_OF_QUEUE;
+    uint64_t background = max_u64(sub_u64(top, sizes->queue_bytes), least);
     if (background > least) /* before the queue runs dry */
         look_again_within(d, BUSY_TICK_US);
-    return background < own ? background / MIB * MIB : UNKNOWN;
+    return background < sizes->own_background_bytes ? background / MIB * MIB : UNKNOWN;
 }
 
 void plan_dirty_limit(struct decision *d)
 {
-    const struct snapshot *snapshot = d->snapshot;
-    const struct memory *memory = &snapshot->memory;
     struct dirty_state *dirty = &d->state->dirty;
-    uint64_t used = used_bytes(memory);
-    uint64_t whole_room = sub_u64(memory->usable_bytes + memory->balloon_bytes, used);
-    uint64_t room = sub_u64(min_u64(d->terms.footprint_bytes, memory->usable_bytes), used);
-    uint64_t own = limit_bytes(snapshot->own_dirty, whole_room);
-    uint64_t own_background = limit_bytes(snapshot->own_background, whole_room);
-
-    learn_disk_speed(dirty, snapshot);
-    bool squeezed = room <= whole_room / 4 * 3 && d->config->dirty.enabled;
+    learn_disk_speed(dirty, d->snapshot);
+    struct sizes sizes = sizes_of(d);
     /* A stream that is going to disk anyway gains nothing from waiting in memory. */
-    bool streaming = writes_a_stream(dirty, snapshot) && d->config->dirty.enabled;
-    uint64_t queue = fitted_bytes(d, 1, room / QUEUE_SHARE_OF_ROOM);
-    /* Above this, the administrator's background limit would send a deep queue to the disk. */
-    uint64_t most = min_u64(room / SLACK_SHARE_OF_ROOM, own_background + queue);
-    watch_backlog(dirty, (squeezed || streaming) && pending_bytes(memory) > queue / 2,
-                  snapshot->now_us);
+    bool steers =
+        (writes_a_stream(dirty, d->snapshot) || sizes.squeezed) && d->config->dirty.enabled;
+    watch_backlog(dirty, steers && sizes.pending_bytes > sizes.queue_bytes / 2,
+                  d->snapshot->now_us);
 
-    bool piles_up = dirty->outrun || dirty->limit_bytes || pending_bytes(memory) > own_background;
-    uint64_t target = dirty->outrun ? queue : fitted_bytes(d, SLACK_QUEUES, most);
-    dirty->limit_bytes =
-        squeezed || (streaming && piles_up) ? next_limit(d, own, target, queue) : 0;
+    bool piles_up =
+        dirty->outrun || dirty->limit_bytes || sizes.pending_bytes > sizes.own_background_bytes;
+    dirty->limit_bytes = steers && (sizes.squeezed || piles_up) ? next_limit(d, &sizes) : 0;
     d->plan->dirty_limit_bytes = dirty->limit_bytes ? dirty->limit_bytes : UNKNOWN;
-    d->plan->dirty_background_bytes =
-        squeezed || streaming ? next_background(d, own_background, queue) : UNKNOWN;
+    d->plan->dirty_background_bytes = steers ? next_background(d, &sizes) : UNKNOWN;
 }

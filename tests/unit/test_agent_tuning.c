@@ -97,6 +97,16 @@ TEST(a_written_stream_is_throttled_only_once_it_outruns_the_disk)
     assert_false(known(plan.dirty_background_bytes) || known(plan.dirty_limit_bytes));
 }
 
+TEST(a_large_guests_limit_leaves_its_writers_half_the_disk_on_the_way_down)
+{
+    guest.memory.usable_bytes = 64 * GIB;
+    guest.memory.cache_bytes = 60 * GIB;
+    guest.own_background.bytes = 2 * GIB;
+    lease_footprint(16 * GIB);
+    write_with_backlog(10 * GIB, 1);
+    assert_int_equal(plan.dirty_limit_bytes, 10 * GIB + 512 * MIB);
+}
+
 TEST(a_backlog_that_is_no_stream_is_left_alone_in_a_guest_with_room)
 {
     write_with_backlog(150 * MIB, 30);
@@ -160,6 +170,7 @@ int main(void)
         CASE(a_pause_of_the_disk_finds_slack_and_is_followed_by_a_short_queue),
         CASE(writers_that_outrun_the_disk_get_one_queue_until_it_has_caught_up_for_a_while),
         CASE(a_written_stream_is_throttled_only_once_it_outruns_the_disk),
+        CASE(a_large_guests_limit_leaves_its_writers_half_the_disk_on_the_way_down),
         CASE(a_backlog_that_is_no_stream_is_left_alone_in_a_guest_with_room),
         CASE(compaction_keeps_to_its_budget_and_the_order_goes_back),
         CASE(reclaimed_memory_is_reported_while_compaction_waits_for_its_budget),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from harness import KERNELS, GiB, Host, Spec
+from harness import KERNELS, GiB, Host, MiB, Spec
 from memory_trace import MemoryTrace
 from one_guest import (COLD, HOT_ANON, HOT_FILES, Harm, HarmMeter, data_disk, require_running,
                        start_hot_set)
@@ -10,8 +10,12 @@ from results import Result, Target
 from scenario import Options, Scenario, Variant, run_variants
 
 DURATION_S = 60
+PART_DURATION_S = 180
+PART_BLOCK = 8 * MiB
+PART_STRIDE = 6  # one block in so many is in use
 ZRAM = Variant("ebb with zram")
-VARIANTS = [*(Variant("ebb", kernel) for kernel in KERNELS), ZRAM, Variant("unmanaged")]
+PART = Variant("ebb in a used mapping")
+VARIANTS = [*(Variant("ebb", kernel) for kernel in KERNELS), ZRAM, Variant("unmanaged"), PART]
 
 
 @dataclass
@@ -20,19 +24,27 @@ class Outcome:
     harm: Harm
 
 
+def duration_s(variant: Variant) -> int:
+    return PART_DURATION_S if variant == PART else DURATION_S
+
+
 def measure(host: Host, variant: Variant, options: Options) -> Outcome:
     zram = variant == ZRAM
     guest = host.boot(Spec(memory=GiB, kernel=variant.kernel, disks=[data_disk()],
                            swap=0 if zram else GiB, modules=["zram"] if zram else []))
-    cold = guest.work("cold-anon", size=COLD, compressible=zram).ready()
-    loads = [cold, *start_hot_set(guest)]
+    if variant == PART:
+        cold = guest.work("touch-part", size=COLD // (PART_STRIDE - 1) * PART_STRIDE,
+                          block=PART_BLOCK, count=PART_STRIDE, passes=0, period=5)
+    else:
+        cold = guest.work("cold-anon", size=COLD, compressible=zram)
+    loads = [cold.ready(), *start_hot_set(guest)]
 
     harm = HarmMeter(guest)
     with MemoryTrace([guest]) as trace:
         if variant.is_ebb:
             guest.agent.start({"reclaim": {"cold_age": "10s"},
                                "swap": {"zram_size": "512M"} if zram else {}})
-        trace.sleep_until(options.seconds(DURATION_S))
+        trace.sleep_until(options.seconds(duration_s(variant)))
     require_running(guest, loads)
     return Outcome(trace, harm.read())
 
@@ -40,10 +52,10 @@ def measure(host: Host, variant: Variant, options: Options) -> Outcome:
 def run(options: Options) -> Result:
     result = Result()
     for variant, outcome in run_variants(options, VARIANTS, measure).items():
-        returned = 100 * (outcome.trace.at(0) - outcome.trace.at(DURATION_S)) / COLD
+        returned = 100 * (outcome.trace.at(0) - outcome.trace.at(duration_s(variant))) / COLD
         swapped_in = 100 * outcome.harm.anon / HOT_ANON
         result.rows.append({"Method": variant.method, "Kernel": variant.kernel,
-                            f"Returned at {DURATION_S} s": f"{returned:.1f}%",
+                            "Returned": f"{returned:.1f}% at {duration_s(variant)} s",
                             "Back from swap": f"{swapped_in:.2f}%",
                             "Hot files refaulted": f"{100 * outcome.harm.file / HOT_FILES:.2f}%"})
         result.series[str(variant)] = outcome.trace.series()

@@ -10,8 +10,12 @@ from scenario import Options, Scenario, Variant, run_variants
 
 FILE = 4 * GiB
 SQUEEZED = 400 * MiB
-ROUNDS = 3
+ROUNDS = 5
 EBB, BALLOON = Variant("ebb"), Variant("balloon alone")
+# An emulated writer seldom outruns the usual disk, as one under KVM always would.
+SLOW = (Variant("ebb on a slow disk"), Variant("balloon alone on a slow disk"))
+SLOW_BYTES_PER_S = 40_000_000
+SLOW_FILE = 2 * GiB
 
 
 @dataclass
@@ -25,8 +29,10 @@ class Outcome:
 
 
 def measure(host: Host, variant: Variant, options: Options) -> Outcome:
-    size = int(FILE / options.shorten) // MiB * MiB
-    guest = host.boot(Spec(memory=GiB, kernel=variant.kernel, disks=[Disk(free=FILE)]))
+    slow = variant in SLOW
+    size = int((SLOW_FILE if slow else FILE) / options.shorten) // MiB * MiB
+    disk = Disk(free=FILE, bytes_per_s=SLOW_BYTES_PER_S if slow else Disk.bytes_per_s)
+    guest = host.boot(Spec(memory=GiB, kernel=variant.kernel, disks=[disk]))
     if variant.is_ebb:
         host.manage()
 
@@ -57,7 +63,7 @@ def spread(values: list[float], unit: str) -> str:
 
 
 def run(options: Options) -> Result:
-    rounds = [run_variants(options, [EBB, BALLOON], measure, jobs=1)
+    rounds = [run_variants(options, [EBB, BALLOON, *SLOW], measure, jobs=1)
               for _ in range(options.rounds or ROUNDS)]
     runs = {variant: [outcomes[variant] for outcomes in rounds] for variant in rounds[0]}
     longest = {variant: [each.longest_write_ms for each in runs[variant]] for variant in runs}
@@ -68,14 +74,15 @@ def run(options: Options) -> Result:
                             "Squeeze took": spread([each.squeeze_s for each in outcomes], "s"),
                             "Written": spread([each.mib_per_s for each in outcomes], "MiB/s")})
         result.series[variant.method] = outcomes[0].trace.series()
-    if EBB in runs and BALLOON in runs:
-        ratio = statistics.median(longest[EBB]) / statistics.median(longest[BALLOON])
-        result.targets.append(Target("Longest write, times the baseline's", ratio, at_most=0.5))
-    if EBB in runs:
+    for title, (ebb, balloon) in {"Longest write": (EBB, BALLOON), "On a slow disk": SLOW}.items():
+        if ebb in runs and balloon in runs:
+            ratio = statistics.median(longest[ebb]) / statistics.median(longest[balloon])
+            result.targets.append(Target(f"{title}, times the baseline's", ratio, at_most=0.5))
+    if ours := [each for variant in runs if variant.is_ebb for each in runs[variant]]:
         result.targets += [
             Target("Squeezes that outlasted the writer",
-                   sum(not each.squeezed_in_time for each in runs[EBB]), at_most=0),
-            Target("Corrupt blocks", sum(each.corrupt_blocks for each in runs[EBB]), at_most=0),
+                   sum(not each.squeezed_in_time for each in ours), at_most=0),
+            Target("Corrupt blocks", sum(each.corrupt_blocks for each in ours), at_most=0),
         ]
     return result
 
