@@ -56,6 +56,7 @@ static void set_tunables(struct agent *agent, const struct plan *plan)
         (void)tunables_set(tunables, TUNABLE_SWAPPINESS, plan->swappiness);
     (void)tunables_set(tunables, TUNABLE_DIRTY_BACKGROUND_BYTES, plan->dirty_background_bytes);
     (void)tunables_set(tunables, TUNABLE_DIRTY_BYTES, plan->dirty_limit_bytes);
+    (void)tunables_set(tunables, TUNABLE_PERCPU_FRACTION, plan->percpu_fraction);
     (void)tunables_set(tunables, TUNABLE_REPORTING_ORDER, plan->reporting_order);
 }
 

@@ -3,6 +3,8 @@
 
 #include "agent/engines/engines.h"
 #include "agent/kernel/disks.h"
+#include "agent/kernel/limits.h"
+#include "agent/kernel/readers.h"
 #include "agent/kernel/virtio.h"
 #include "agent/policy/decide.h"
 #include "agent/policy/rates.h"
@@ -17,6 +19,7 @@ struct agent {
     struct loop *loop;
     struct workers *workers;
     struct timer *tick;
+    uint64_t due_us; /* by when the next cycle should have begun */
 
     struct lease lease;
     uint64_t lease_ends_us;
@@ -33,7 +36,12 @@ struct agent {
     bool had_balloon;
     struct rate_meter rates;
     struct read_meter disks;
+    struct readers *readers;
+    uint64_t disks_read_at_us;
+    struct cgroup_limits limits;
+    struct zram_use zram;
     uint64_t surveyed_at_us;
+    uint64_t surveyed_swap_bytes;
     uint64_t acted_at_us;
     uint64_t largest_bytes;
     uint64_t heat_drops; /* by trackers that a reload has closed */

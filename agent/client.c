@@ -141,6 +141,8 @@ static void print_status(json_object *reply)
            r.dry_run == TRISTATE_YES ? " (dry run)" : "");
     printf("Harm       %s stall, %s/s read back, %" PRIu64 " pauses\n", format_ratio(r.stall_ppm).s,
            format_size(r.gain_bytes_per_s).s, r.backoffs);
+    printf("Reread     %s because of ebb; %s of the last minute's reads\n",
+           format_size(r.reread_bytes).s, format_ratio(r.reread_ppm).s);
     printf("Engines    %s%s%s\n", r.engine, r.engine_reason[0] ? "\n           without " : "",
            r.engine_reason);
     printf("Reporting  %s\n",

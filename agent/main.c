@@ -17,7 +17,7 @@
 #include "common/log.h"
 #include "common/service.h"
 
-#define MAX_THREADS 10 /* one for each kind of job, so that none waits behind another */
+#define MAX_THREADS 11 /* one for each kind of job, so that none waits behind another */
 #define AFTER_ORDER_US (50 * MSEC)
 #define STOP_WAIT_US (10 * SEC)
 
@@ -38,8 +38,10 @@ static void cycle(struct agent *agent, bool pressure)
 
     agent->resting = plan.resting;
     uint64_t next_us = min_u64(plan.next_us, sessions_report(agent));
-    timer_arm(agent->tick,
-              context->tracker ? min_u64(next_us, tracker_patience_us(context->tracker)) : next_us);
+    if (context->tracker)
+        next_us = min_u64(next_us, tracker_patience_us(context->tracker));
+    timer_arm(agent->tick, next_us);
+    agent->due_us = monotonic_us() + next_us;
     service_alive();
 }
 
@@ -103,6 +105,7 @@ static int create(struct agent *agent, struct error *err)
 {
     if (!(agent->loop = loop_new()) || !(agent->workers = workers_new(agent->loop, MAX_THREADS)) ||
         !(agent->tick = timer_new(agent->loop, on_tick, agent)) ||
+        !(agent->readers = readers_new(agent->workers)) ||
         !(agent->exclusions = exclusions_new(agent)) ||
         loop_on_signal(agent->loop, SIGHUP, on_reload, agent) < 0 ||
         loop_on_signal(agent->loop, SIGTERM, on_stop, agent) < 0 ||

@@ -7,6 +7,8 @@
 #include "common/text.h"
 
 #define SURVEY_US (10 * SEC)
+#define ZRAM_SAMPLE_BYTES (16 * MIB) /* until it has stored this, it is taken to save nothing */
+#define LATE_US (100 * MSEC) /* a guest that has its CPU runs a timer well within this */
 
 static void find_balloon(struct agent *agent)
 {
@@ -20,9 +22,14 @@ static void survey(struct agent *agent)
 {
     struct snapshot *snapshot = &agent->snapshot;
     agent->surveyed_at_us = snapshot->now_us;
+    agent->surveyed_swap_bytes = snapshot->memory.swap_total_bytes;
     find_balloon(agent);
     snapshot->mglru = memory_uses_mglru();
     snapshot->swaps_to_disk = swaps_to_disk();
+    agent->zram = zram_swap_use();
+    agent->limits = cgroup_read_limits(agent->engines.context.cgroup_root, snapshot->memory.swap_total_bytes,
+                                       snapshot->memory.scanned_bytes > snapshot->memory.global_scanned_bytes);
+    snapshot->limits_explain_scans = agent->limits.self_reclaiming;
     tunables_refresh(&agent->tunables);
     configure_ranks(agent);
     exclusions_refresh(agent->exclusions);
@@ -42,6 +49,7 @@ static void observe_tunables(const struct tunables *tunables, struct snapshot *s
 {
     snapshot->swappiness = tunable_of(tunables, TUNABLE_SWAPPINESS);
     snapshot->reporting_order = tunable_of(tunables, TUNABLE_REPORTING_ORDER);
+    snapshot->percpu_fraction = tunable_of(tunables, TUNABLE_PERCPU_FRACTION);
     snapshot->own_dirty = dirty_limit_of(tunables->own[TUNABLE_DIRTY_BYTES]);
     snapshot->own_background = dirty_limit_of(tunables->own[TUNABLE_DIRTY_BACKGROUND_BYTES]);
 }
@@ -53,10 +61,11 @@ static void observe_heat(struct agent *agent, struct tracker *tracker)
     struct terms terms = terms_in_force(&agent->config, snapshot);
     bool hurried = memory->balloon_bytes > 0 || footprint_bytes(memory) > terms.footprint_bytes ||
                    guest_hurts(&agent->config, &terms, snapshot);
-    uint64_t refault_before = tracker->traffic.refault_bytes;
-    tracker_update(tracker, &agent->config, memory, snapshot->now_us, terms.cold_age_us, hurried);
-    agent->refault_bytes += tracker->traffic.refault_bytes - refault_before;
-    snapshot->heat = tracker->summary;
+    struct heat_traffic before = tracker->traffic;
+    tracker_update(tracker, &agent->config, snapshot, &terms, hurried);
+    agent->refault_bytes += tracker->traffic.refault_bytes - before.refault_bytes;
+    agent->counters.read_bytes += tracker->traffic.read_bytes - before.read_bytes;
+    snapshot->heat = tracker->survey.summary;
     snapshot->foreign_cache_bytes = tracker->foreign_bytes;
 }
 
@@ -64,10 +73,36 @@ static void observe_disks(struct agent *agent)
 {
     struct snapshot *snapshot = &agent->snapshot;
     const struct read_meter *disks = &agent->disks;
-    if (snapshot->memory.swap_total_bytes && gain_bytes_per_s(&snapshot->rates))
+    if (gain_bytes_per_s(&snapshot->rates) && snapshot->now_us - agent->disks_read_at_us >= SEC) {
         read_meter_update(&agent->disks);
+        agent->disks_read_at_us = snapshot->now_us;
+    }
     snapshot->file_read_us_per_mib = disks->file_us_per_mib ? disks->file_us_per_mib : UNKNOWN;
     snapshot->swap_read_us_per_mib = disks->swap_us_per_mib ? disks->swap_us_per_mib : UNKNOWN;
+    snapshot->disk_cost_ppm = disks->cost_ppm ? disks->cost_ppm : PPM;
+}
+
+static void observe_rates(struct agent *agent, const struct tracker *tracker)
+{
+    struct snapshot *snapshot = &agent->snapshot;
+    struct reading reading = {
+        .traffic = tracker ? tracker->traffic : (struct heat_traffic){0},
+        .rewarmed_bytes = agent->counters.rewarmed_bytes,
+        .hitless_bytes_per_s = readers_hitless_bytes_per_s(agent->readers),
+        .unnamed_bytes = agent->counters.reclaimed_bytes - agent->counters.heat_reclaimed_bytes,
+    };
+    rates_measure(&agent->rates, &reading, snapshot);
+    readers_watch(agent->readers, snapshot->rates.untracked_read_bytes_per_s, snapshot->now_us);
+}
+
+/* A guest that got no CPU used none of its memory, and that says nothing of what it will use. */
+static void observe_clock(struct agent *agent)
+{
+    struct snapshot *snapshot = &agent->snapshot;
+    snapshot->now_us = monotonic_us();
+    if (agent->due_us)
+        snapshot->paused_us += sub_u64(snapshot->now_us, agent->due_us + LATE_US);
+    agent->due_us = 0;
 }
 
 /* These files are long, and say the same while nothing is allocated or freed. */
@@ -87,13 +122,25 @@ static void observe_free_lists(const struct agent *agent, struct memory *memory)
         snapshot->reporting ? memory_stranded_bytes(snapshot->reporting_order.own) : UNKNOWN;
 }
 
+static void observe_limits(const struct agent *agent, struct memory *memory)
+{
+    const struct zram_use *zram = &agent->zram;
+    memory->guaranteed_bytes = agent->limits.guaranteed_bytes;
+    memory->unswappable_bytes = agent->limits.unswappable_bytes;
+    memory->zram_free_bytes = zram->free_bytes;
+    memory->zram_cost_ppm = zram->stored_bytes < ZRAM_SAMPLE_BYTES
+                                ? PPM
+                                : min_u64(scale_u64(zram->memory_bytes, PPM, zram->stored_bytes), PPM);
+}
+
 int observe(struct agent *agent)
 {
     struct snapshot *snapshot = &agent->snapshot;
     struct tracker *tracker = agent->engines.context.tracker;
     struct memory memory;
-    snapshot->now_us = monotonic_us();
-    if (!agent->surveyed_at_us || snapshot->now_us - agent->surveyed_at_us >= SURVEY_US)
+    observe_clock(agent);
+    if (!agent->surveyed_at_us || snapshot->now_us - agent->surveyed_at_us >= SURVEY_US ||
+        snapshot->memory.swap_total_bytes != agent->surveyed_swap_bytes)
         survey(agent);
     else if (agent->had_balloon && !agent->balloon.present) /* its driver may be reloading */
         find_balloon(agent);
@@ -102,6 +149,7 @@ int observe(struct agent *agent)
         return r;
     observe_tunables(&agent->tunables, snapshot);
     observe_free_lists(agent, &memory);
+    observe_limits(agent, &memory);
     if (snapshot->mglru) /* it activates few of the refaults that more memory would prevent */
         memory.activated_file_bytes = memory.refault_file_bytes;
     memory.stall_us = psi_stall_us();
@@ -113,12 +161,13 @@ int observe(struct agent *agent)
     snapshot->leased = snapshot->now_us < agent->lease_ends_us;
     snapshot->lease = agent->lease;
 
-    snapshot->tracking = tracker != NULL;
     if (tracker)
         observe_heat(agent, tracker);
-    snapshot->rates =
-        rates_measure(&agent->rates, snapshot->now_us, &memory, tracker ? &tracker->traffic : NULL,
-                      agent->counters.rewarmed_bytes);
+    bool deaf = tracker && tracker->deaf;
+    agent->reconfigure |= deaf != snapshot->tracker_deaf;
+    snapshot->tracker_deaf = deaf;
+    snapshot->tracking = tracker && !deaf;
+    observe_rates(agent, tracker);
     observe_disks(agent);
     engines_collect(&agent->engines, snapshot->engines);
     for (int engine = 0; engine < ENGINE_COUNT; engine++) /* let them all come to rest */

@@ -59,7 +59,7 @@ static int answer_file(struct query *query, struct tracker *tracker, struct erro
         return error_set(err, -ENOENT, "%s has no heat: it is not cached, and was not used lately",
                          query->path);
     query->result =
-        listing_of_file(&tracker->table, file, query->path, monotonic_us(), query->sizes->ranges);
+        listing_of_file(&tracker->table, file, query->path, tracker_now_us(tracker), query->sizes->ranges);
     return query->result ? 0 : error_set(err, -ENOMEM, "out of memory");
 }
 
@@ -162,7 +162,7 @@ int query_heat(json_object *arguments, json_object **result, struct error *err, 
     size_t limit =
         min_u64(known_or(json_get_u64(arguments, "limit"), DEFAULT_LIMIT), query->sizes->files);
     query->drops = tracker->kernel_drops + tracker->table.drops;
-    query->listing = listing_take(&tracker->table, monotonic_us(), limit);
+    query->listing = listing_take(&tracker->table, tracker_now_us(tracker), limit);
     if (query->listing)
         return submit(session, query, err);
     free(query);

@@ -33,13 +33,18 @@ static void observe_host(struct controller *controller, uint64_t now_us)
     const struct host_memory *memory = &controller->memory;
 
     if (since_us(now_us, controller->memory_us) >= SEC / 2) {
+        uint64_t scanned = memory->scanned_pages;
         host_memory_read(&controller->memory);
+        if (scanned && memory->scanned_pages != scanned)
+            controller->reclaimed_us = now_us;
         controller->memory_us = now_us;
     }
     controller->context.swap_in_use = memory->swap_in_use;
     controller->host = (struct host_snapshot){
         .now_us = now_us,
         .total_bytes = memory->total_bytes,
+        .free_bytes = memory->free_bytes,
+        .reclaimed_us = known(memory->scanned_pages) ? controller->reclaimed_us : UNKNOWN,
         .available_bytes = memory->available_bytes,
         .shrinkable_bytes = memory->shrinkable_bytes,
         .stall_ppm = memory->stall_ppm,

@@ -19,6 +19,7 @@ struct controller {
     int lock_fd;
 
     struct host_memory memory;
+    uint64_t reclaimed_us;
     uint64_t memory_us;
     struct host_snapshot host;
     struct pool_plan pool;

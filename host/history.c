@@ -48,6 +48,7 @@ static struct decision capture(const struct policy_config *config, const struct 
         .at_us = pool->decided_us,
         .pool_bytes = pool->pool_bytes,
         .used_bytes = pool->used_bytes,
+        .price_ppm = pool->price ? pool->price : UNKNOWN,
         .host_bytes = guest->seen.host_bytes,
         .size_bytes = guest->seen.size_bytes,
         .floor_bytes = demand->floor_size_bytes,

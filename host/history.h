@@ -9,6 +9,7 @@
 #define DECISION_INPUTS(X) \
     X(pool_bytes)          \
     X(used_bytes)          \
+    X(price_ppm)           \
     X(host_bytes)          \
     X(size_bytes)          \
     X(floor_bytes)         \

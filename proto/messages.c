@@ -5,6 +5,8 @@
 
 #include "common/text.h"
 
+#define CURVE_MOST_BYTES (GIB << 22) /* sums of these do not overflow */
+
 const struct report_figure report_figures[] = {
 #define X(name, kind, help) {#name, FIGURE_##kind, help, offsetof(struct report, name)},
     REPORT_FIGURES(X)
@@ -58,6 +60,7 @@ void report_clear(struct report *report)
         *(uint64_t *)field_at(report, report_figures[i].offset) = UNKNOWN;
     for (size_t i = 0; i < REPORT_AGE_COUNT; i++)
         report->idle_bytes[i] = UNKNOWN;
+    curve_clear(&report->curve);
 }
 
 static json_object *encode_idle(const uint64_t *idle_bytes)
@@ -83,6 +86,41 @@ static void decode_idle(json_object *array, uint64_t *idle_bytes)
     }
 }
 
+static json_object *encode_steps(const uint64_t *bytes)
+{
+    json_object *array = json_object_new_array_ext(PRICE_COUNT);
+    for (size_t i = 0; i < PRICE_COUNT; i++)
+        json_append(array, json_object_new_uint64(bytes[i]));
+    return array;
+}
+
+json_object *curve_encode(const struct curve *curve)
+{
+    json_object *json = curve_is_known(curve) ? json_object_new_object() : NULL;
+    if (json) {
+        json_set(json, "cheaper_bytes", encode_steps(curve->cheaper_bytes));
+        json_set(json, "missing_bytes", encode_steps(curve->missing_bytes));
+    }
+    return json;
+}
+
+void curve_decode(json_object *json, struct curve *curve)
+{
+    json_object *cheaper = json_member(json, "cheaper_bytes", json_type_array);
+    json_object *missing = json_member(json, "missing_bytes", json_type_array);
+    bool whole = cheaper && missing;
+
+    for (size_t i = 0; whole && i < PRICE_COUNT; i++) {
+        curve->cheaper_bytes[i] = json_as_u64(json_object_array_get_idx(cheaper, i));
+        curve->missing_bytes[i] = json_as_u64(json_object_array_get_idx(missing, i));
+        whole = known(curve->cheaper_bytes[i]) && known(curve->missing_bytes[i]);
+    }
+    if (whole)
+        curve_bound(curve, CURVE_MOST_BYTES, CURVE_MOST_BYTES);
+    else
+        curve_clear(curve);
+}
+
 json_object *report_encode(const struct report *report)
 {
     json_object *json = new_message();
@@ -91,6 +129,7 @@ json_object *report_encode(const struct report *report)
         json_set_u64(json, report_figures[i].name,
                      *(const uint64_t *)field_at(report, report_figures[i].offset));
     json_set(json, "idle_bytes", encode_idle(report->idle_bytes));
+    json_set(json, "curve", curve_encode(&report->curve));
     for (size_t i = 0; i < COUNT_OF(tristates); i++) {
         const enum tristate *state = field_at(report, tristates[i].offset);
         if (*state != TRISTATE_UNKNOWN)
@@ -115,6 +154,7 @@ int report_decode(json_object *json, struct report *report, struct error *err)
         *(uint64_t *)field_at(report, report_figures[i].offset) =
             json_get_u64(json, report_figures[i].name);
     decode_idle(json_member(json, "idle_bytes", json_type_array), report->idle_bytes);
+    curve_decode(json_member(json, "curve", json_type_object), &report->curve);
     for (size_t i = 0; i < COUNT_OF(tristates); i++) {
         json_object *member = json_member(json, tristates[i].name, json_type_boolean);
         enum tristate *state = field_at(report, tristates[i].offset);
@@ -150,6 +190,14 @@ static int decode_terms(json_object *json, const struct term *terms, size_t coun
     return 0;
 }
 
+static int decode_flag(json_object *json, const char *name, bool *flag, struct error *err)
+{
+    *flag = json_get_bool(json, name, false);
+    if (json_object_object_get(json, name) && !json_member(json, name, json_type_boolean))
+        return error_set(err, -EINVAL, "Invalid parameter type for '%s', expected: boolean", name);
+    return 0;
+}
+
 json_object *lease_encode(const struct lease *lease)
 {
     json_object *json = new_message();
@@ -157,29 +205,34 @@ json_object *lease_encode(const struct lease *lease)
     json_set_u64(json, "cold_age_us", lease->cold_age_us);
     json_set_u64(json, "stall_budget_ppm", lease->stall_budget_ppm);
     json_set_u64(json, "footprint_bytes", lease->footprint_bytes);
+    json_set_u64(json, "reread_budget_ppm", lease->reread_budget_ppm);
     json_set_u64(json, "ttl_us", lease->ttl_us);
     if (lease->hold)
         json_set_bool(json, "hold", true);
+    if (lease->enforced)
+        json_set_bool(json, "enforced", true);
     return json;
 }
 
 int lease_decode(json_object *json, struct lease *lease, struct error *err)
 {
-    struct lease decoded = {.hold = json_get_bool(json, "hold", false)};
+    struct lease decoded = {0};
     const struct term terms[] = {
         {"ttl_us", &decoded.ttl_us, true},
         {"cold_age_us", &decoded.cold_age_us, false},
         {"stall_budget_ppm", &decoded.stall_budget_ppm, false},
         {"footprint_bytes", &decoded.footprint_bytes, false},
+        {"reread_budget_ppm", &decoded.reread_budget_ppm, false},
     };
 
     int result = decode_terms(json, terms, COUNT_OF(terms), err);
-    if (result < 0)
-        return result;
-    if (json_object_object_get(json, "hold") && !json_member(json, "hold", json_type_boolean))
-        return error_set(err, -EINVAL, "Invalid parameter type for 'hold', expected: boolean");
-    *lease = decoded;
-    return 0;
+    if (result == 0)
+        result = decode_flag(json, "hold", &decoded.hold, err);
+    if (result == 0)
+        result = decode_flag(json, "enforced", &decoded.enforced, err);
+    if (result == 0)
+        *lease = decoded;
+    return result;
 }
 
 json_object *subscription_encode(const struct subscription *subscription)

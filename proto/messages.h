@@ -5,6 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/curve.h"
 #include "common/error.h"
 #include "common/units.h"
 #include "proto/json.h"
@@ -46,6 +47,7 @@
     X(gain_bytes_per_s, GAUGE, "Disk reads that more memory would have prevented.")                \
     X(stream_bytes_per_s, GAUGE, "Disk reads that more memory would not have prevented.")          \
     X(stall_ppm, GAUGE, "Share of the last second in which a task waited for memory.")             \
+    X(reread_ppm, GAUGE, "Share of the last minute's reads that ebb sent to the disk.")            \
     X(cold_age_us, GAUGE, "The cold age in force.")                                                \
     X(swappiness, GAUGE, "The guest's vm.swappiness.")                                             \
     X(reporting_order, GAUGE, "The smallest order of free block that is reported.")                \
@@ -54,6 +56,8 @@
     X(stall_us, COUNTER, "Time in which a task waited for memory.")                                \
     X(refault_file_bytes, COUNTER, "File data read again after an eviction.")                      \
     X(refault_anon_bytes, COUNTER, "Anonymous memory read back from swap.")                        \
+    X(read_bytes, COUNTER, "Data that programs read from tracked files, cached or not.")           \
+    X(reread_bytes, COUNTER, "Data read from disk or swap because ebb had taken it.")              \
     X(oom_kills, COUNTER, "Processes that the guest's kernel killed for lack of memory.")          \
     X(tried_bytes, COUNTER, "Memory that the agent tried to reclaim.")                             \
     X(reclaimed_bytes, COUNTER, "Memory that the agent freed inside the guest.")                   \
@@ -101,6 +105,9 @@ extern const size_t report_figure_count;
 #define REPORT_AGE_COUNT 12
 extern const uint64_t report_ages_us[REPORT_AGE_COUNT];
 
+/* UNKNOWN is a term left to the guest, so a budget that is switched off is the whole. */
+#define REREAD_BUDGET_OFF PPM
+
 enum tristate {
     TRISTATE_UNKNOWN,
     TRISTATE_NO,
@@ -113,6 +120,7 @@ struct report {
 #undef X
     /* Evictable resident memory unused for at least report_ages_us[i]. It never rises with i. */
     uint64_t idle_bytes[REPORT_AGE_COUNT];
+    struct curve curve;
     enum tristate has_balloon; /* a balloon device with its driver bound */
     enum tristate free_page_reporting;
     enum tristate deflate_on_oom;
@@ -131,6 +139,8 @@ struct lease {
     uint64_t footprint_bytes; /* for used_bytes + cache_bytes, as the guest counts them */
     uint64_t ttl_us;          /* required; 0 ends the lease in force */
     bool hold;                /* reclaim nothing, as during a migration */
+    uint64_t reread_budget_ppm;
+    bool enforced; /* a balloon follows if the footprint is not kept */
 };
 
 /* It lasts until the host disconnects or sends a reset byte. */
@@ -147,6 +157,8 @@ void report_clear(struct report *report); /* everything unknown */
  */
 json_object *report_encode(const struct report *report);
 int report_decode(json_object *json, struct report *report, struct error *err);
+json_object *curve_encode(const struct curve *curve); /* NULL if it is unknown */
+void curve_decode(json_object *json, struct curve *curve); /* unknown unless it is whole */
 json_object *lease_encode(const struct lease *lease);
 int lease_decode(json_object *json, struct lease *lease, struct error *err);
 json_object *subscription_encode(const struct subscription *subscription);

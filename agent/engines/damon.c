@@ -60,10 +60,10 @@ static struct job *prepare(struct engine_context *context, const struct order *o
     struct damon_job *job = calloc(1, sizeof(*job));
     if (!job)
         return NULL;
-    unsigned take = selected(config) ? order->take : 0;
+    bool named = engine_scan_ranks(context, &job->ranks);
+    unsigned take = selected(config) && named ? order->take : 0;
     unsigned kinds = take ? take : order->look;
     job->regions = context->damon.regions;
-    job->ranks = context->ranks;
     job->monitor = (struct damon_monitor){
         .memory_end = context->snapshot->memory_end,
         .cold_age_us = order->cold_age_us,
@@ -77,7 +77,7 @@ static struct job *prepare(struct engine_context *context, const struct order *o
     };
     /* With protected cgroups, each commit also picks up those made below them since. */
     const struct order *last = &context->damon.committed;
-    job->changed = context->damon.stale || context->ranks.count > 0 || !last->go ||
+    job->changed = context->damon.stale || job->ranks.count > 0 || !last->go ||
                    order->take != last->take || order->look != last->look ||
                    order->cold_age_us != last->cold_age_us;
     context->damon.stale = false;

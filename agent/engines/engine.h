@@ -61,6 +61,9 @@ static inline bool out_of_time(const struct job *job)
     return thread_cpu_us() >= job->deadline_us;
 }
 
+/* The cgroups that a scan must pass over. False if they are too many to name. */
+bool engine_scan_ranks(const struct engine_context *context, struct cgroup_ranks *ranks);
+
 struct engine {
     const char *name;
     size_t counter; /* the offset in struct report of what it has reclaimed */

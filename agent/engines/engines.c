@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "agent/kernel/limits.h"
 #include "agent/kernel/self.h"
 #include "common/log.h"
 
@@ -26,6 +27,14 @@ static int allowed(const struct engine_context *context, enum engine_id id, stru
         return error_set(why, -E2BIG, "protect matches over %d cgroups; name their parent",
                          MAX_RANKED_CGROUPS);
     return 0;
+}
+
+bool engine_scan_ranks(const struct engine_context *context, struct cgroup_ranks *ranks)
+{
+    *ranks = context->ranks;
+    if (context->snapshot->limits_explain_scans)
+        cgroup_protect_self_reclaiming(context->cgroup_root, ranks);
+    return !ranks->overflow;
 }
 
 void engines_probe(struct engines *engines)

@@ -7,7 +7,7 @@
 
 #define MAX_RANGES 2048
 #define MAX_RUN 32 /* neighbours go in one call, since a large folio can span two ranges */
-#define READAHEAD_BYTES (128 * KIB) /* the kernel cuts one request to the device's window */
+#define READAHEAD_PAGES 32 /* the kernel cuts one request to the device's window */
 
 struct heat_job {
     struct job job;
@@ -18,6 +18,8 @@ struct heat_job {
 
 static int open_engine(struct engine_context *context, struct error *why)
 {
+    if (context->tracker && context->tracker->deaf)
+        return error_set(why, -EIO, "its BPF programs do not run; set kernel.ftrace_enabled to 1");
     return context->tracker ? 0 : error_set(why, -ENOTSUP, "%s", context->no_tracker.text);
 }
 
@@ -29,57 +31,73 @@ static struct job *prepare(struct engine_context *context, const struct order *o
     if (!job)
         return NULL;
     job->probes = tracker->probes;
-    if (order->rewarm)
-        job->count =
-            choose_readaheads(&tracker->table, &tracker->context, order->bytes, job->ranges, room);
-    else
-        job->count = choose_evictions(&tracker->table, &tracker->context, order->reach,
-                                      order->bytes, job->ranges, room);
+    struct choice choice = {&tracker->survey, order->bytes, job->ranges, room};
+    job->count = order->rewarm
+                     ? choose_readaheads(&tracker->table, &tracker->context, &choice)
+                     : choose_evictions(&tracker->table, &tracker->context, order->reach, &choice);
     return &job->job;
 }
 
-static uint16_t cached_kib(const struct heat_job *job, int fd, uint32_t index, bool *mapped)
+/* Fills in what is cached, and returns how much of the job's pages that is. */
+static uint64_t measure(const struct heat_job *job, int fd, struct range_job *range, bool *mapped)
 {
-    struct range_query query = {.fd = (uint32_t)fd, .index = index};
+    struct range_query query = {.fd = (uint32_t)fd, .index = range->index};
     (void)probes_measure(job->probes, &query);
-    if (mapped)
-        *mapped = query.mapped;
-    return (uint16_t)(min_u64((uint64_t)query.pages * (uint64_t)getpagesize(), HEAT_RANGE_BYTES) /
-                      KIB);
+    *mapped = query.mapped;
+    range->cached = set_from_kernel(&query.cached, (uint64_t)getpagesize());
+    struct page_set absent = set_without(&range->pages, &range->cached);
+    return set_bytes(&range->pages) - set_bytes(&absent);
+}
+
+static void advise_pages(int fd, const struct range_job *range, unsigned most, int advice)
+{
+    for (unsigned first = set_next(&range->pages, 0), end; first < HEAT_RANGE_PAGES;
+         first = set_next(&range->pages, end)) {
+        for (end = first + 1;
+             end < HEAT_RANGE_PAGES && end - first < most && set_has(&range->pages, end);)
+            end++;
+        (void)posix_fadvise(fd, (off_t)(range->index * HEAT_RANGE_BYTES + first * HEAT_PAGE_BYTES),
+                            (off_t)((end - first) * HEAT_PAGE_BYTES), advice);
+    }
 }
 
 /* The kernel skips pages that are mapped, and starts writing those that are dirty. */
 static void evict(struct heat_job *job, int fd, struct range_job *run, size_t length)
 {
+    uint64_t before[MAX_RUN];
     bool mapped = false;
     for (size_t i = 0; i < length; i++)
-        run[i].before_kib = cached_kib(job, fd, run[i].index, &mapped);
+        before[i] = measure(job, fd, &run[i], &mapped);
     if (run->mapped && !mapped) {
         for (size_t i = 0; i < length; i++)
             run[i].outcome = RANGE_UNMAPPED;
         return;
     }
-    (void)posix_fadvise(fd, (off_t)(run->index * HEAT_RANGE_BYTES),
-                        (off_t)(length * HEAT_RANGE_BYTES), POSIX_FADV_DONTNEED);
+    if (length > 1)
+        (void)posix_fadvise(fd, (off_t)(run->index * HEAT_RANGE_BYTES),
+                            (off_t)(length * HEAT_RANGE_BYTES), POSIX_FADV_DONTNEED);
+    else
+        advise_pages(fd, run, HEAT_RANGE_PAGES, POSIX_FADV_DONTNEED);
     for (size_t i = 0; i < length; i++) {
-        run[i].after_kib = cached_kib(job, fd, run[i].index, NULL);
+        run[i].moved_kib = (uint16_t)(sub_u64(before[i], measure(job, fd, &run[i], &mapped)) / KIB);
         run[i].outcome = RANGE_DONE;
-        job->job.outcome.tried_bytes += run[i].before_kib * KIB;
-        job->job.outcome.reclaimed_bytes += sub_u64(run[i].before_kib, run[i].after_kib) * KIB;
+        job->job.outcome.tried_bytes += before[i];
+        job->job.outcome.reclaimed_bytes += run[i].moved_kib * KIB;
     }
 }
 
 static void read_back(const struct heat_job *job, int fd, struct range_job *range)
 {
-    const unsigned chunks_per_call = READAHEAD_BYTES / HEAT_CHUNK_BYTES;
-    range->before_kib = cached_kib(job, fd, range->index, NULL);
-    for (unsigned chunk = 0; range->chunks >> chunk; chunk += chunks_per_call)
-        if (range->chunks >> chunk & ((1U << chunks_per_call) - 1))
-            (void)posix_fadvise(fd,
-                                (off_t)(range->index * HEAT_RANGE_BYTES + chunk * HEAT_CHUNK_BYTES),
-                                READAHEAD_BYTES, POSIX_FADV_WILLNEED);
-    range->after_kib = cached_kib(job, fd, range->index, NULL);
+    bool mapped;
+    uint64_t before = measure(job, fd, range, &mapped);
+    advise_pages(fd, range, READAHEAD_PAGES, POSIX_FADV_WILLNEED);
+    range->moved_kib = (uint16_t)(sub_u64(measure(job, fd, range, &mapped), before) / KIB);
     range->outcome = RANGE_DONE;
+}
+
+static bool is_whole(const struct range_job *range)
+{
+    return set_bytes(&range->pages) == HEAT_RANGE_BYTES;
 }
 
 static size_t run_length(const struct heat_job *job, size_t first)
@@ -87,7 +105,8 @@ static size_t run_length(const struct heat_job *job, size_t first)
     const struct range_job *run = &job->ranges[first];
     size_t length = 1;
     while (!job->job.order.rewarm && length < MAX_RUN && first + length < job->count &&
-           same_file(&run[length].file, &run->file) && run[length].index == run->index + length)
+           is_whole(run) && is_whole(&run[length]) && same_file(&run[length].file, &run->file) &&
+           run[length].index == run->index + length)
         length++;
     return length;
 }
@@ -122,13 +141,13 @@ static void finish(struct engine_context *context, struct job *base)
     struct tracker *tracker = context->tracker;
     for (const struct range_job *range = job->ranges; range < job->ranges + job->count; range++) {
         if (base->order.rewarm) {
-            learn_readahead(&tracker->table, range);
-            context->counters->rewarmed_bytes += sub_u64(range->after_kib, range->before_kib) * KIB;
+            learn_readahead(&tracker->table, &tracker->context, range);
+            context->counters->rewarmed_bytes += range->moved_kib * KIB;
         } else {
             learn_eviction(&tracker->table, &tracker->context, range);
         }
     }
-    tracker->summary_due_us = 0;
+    tracker->survey_due_us = 0;
 }
 
 const struct engine heat_engine = {

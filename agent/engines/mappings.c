@@ -42,7 +42,10 @@ static struct job *prepare(struct engine_context *context, const struct order *o
     struct mappings_job *job = calloc(1, sizeof(*job));
     if (!job)
         return NULL;
-    job->ranks = context->ranks;
+    if (!engine_scan_ranks(context, &job->ranks)) {
+        free(job);
+        return NULL;
+    }
     job->marked = context->marked;
     return &job->job;
 }

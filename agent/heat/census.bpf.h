@@ -49,9 +49,35 @@ struct count {
     __u64 mapping;
     __u64 page; /* the next to look at */
     __u64 end;
-    __u64 pages;
     __u64 entry; /* a leaf node or a folio that holds some of them */
+    struct page_set cached;
 };
+
+/* A bit for each slot with a page in it. The other values are the shadows of evicted pages. */
+CHECKED_ONCE int read_leaf(__u64 address, __u64 *present)
+{
+    struct xa_node *node = (struct xa_node *)address;
+    void *slots[NODE_SLOTS / 8];
+    __u64 bits = 0;
+    __u64 last = 0;
+    if (!present)
+        return 0;
+#pragma clang loop unroll(disable)
+    for (__u32 first = 0; first < NODE_SLOTS; first += NODE_SLOTS / 8) {
+        bpf_probe_read_kernel(slots, sizeof(slots),
+                              (char *)node + OFFSET_OF(struct xa_node, slots) + first * 8UL);
+#pragma clang loop unroll(full)
+        for (__u32 i = 0; i < NODE_SLOTS / 8; i++) {
+            /* With no branch, since the verifier would walk both ways of each. */
+            __u64 entry = (__u64)slots[i];
+            __u64 folio = (entry >> 63) & ~entry & (~entry >> 1);
+            last = folio | (last & (entry >> 1) & ~entry);
+            bits |= last << (first + i);
+        }
+    }
+    *present = bits;
+    return 0;
+}
 
 /* Adds the cached pages of the leaf at count->page, and moves past it and any hole it is in. */
 CHECKED_ONCE int count_leaf(struct count *count)
@@ -77,16 +103,23 @@ CHECKED_ONCE int count_leaf(struct count *count)
         node = as_node(entry);
     }
     __u64 next = ((page >> span_shift) + 1) << span_shift;
-    __u64 pages = 0;
-    if (node) { /* values are the shadows of evicted pages */
-        pages = (__u8)(BPF_CORE_READ(node, count) - BPF_CORE_READ(node, nr_values));
-    } else if (is_folio(entry)) {
-        next = next < count->end ? next : count->end;
-        pages = next - page;
+    __u64 present = 0;
+    if (node) {
+        __u8 pages = BPF_CORE_READ(node, count) - BPF_CORE_READ(node, nr_values);
+        if (pages == NODE_SLOTS)
+            present = ~0ULL;
+        else if (pages)
+            read_leaf((__u64)node, &present);
+    } else if (is_folio(entry)) { /* a file's only page, or a folio that spans whole leaves */
+        present = span_shift ? ~0ULL : 1;
+        next = span_shift ? (page | (NODE_SLOTS - 1)) + 1 : next;
     }
-    if (pages)
+    if (present)
         count->entry = (__u64)entry;
-    count->pages += pages;
+    /* With pages of over 16 KiB, a leaf holds several ranges. */
+    __u64 in_range = page % (HEAT_RANGE_BYTES >> page_shift);
+    count->cached.words[in_range / NODE_SLOTS % HEAT_SET_WORDS] |= present >> (page % NODE_SLOTS);
+    next = present && next > count->end ? count->end : next;
     count->page = next;
     return next >= count->end;
 }
@@ -122,7 +155,11 @@ CHECKED_ONCE int rank_of_owner(__u64 address)
         bpf_loop(NODE_SLOTS, find_folio, &entry, 0);
     struct folio *folio = entry;
     struct cgroup_subsys_state *memcg = (void *)(BPF_CORE_READ(folio, memcg_data) & ~7UL);
-    return rank_of((__u64)BPF_CORE_READ(memcg, cgroup));
+    struct cgroup *cgroup = BPF_CORE_READ(memcg, cgroup);
+    /* From 7.1 on it is an obj_cgroup, whose first word is no cgroup that points at itself. */
+    if (BPF_CORE_READ(cgroup, self.cgroup) != cgroup && bpf_core_type_exists(struct obj_cgroup))
+        cgroup = BPF_CORE_READ((struct obj_cgroup *)memcg, memcg, css.cgroup);
+    return rank_of((__u64)cgroup);
 }
 
 static __always_inline void step_to(struct list_head *link)
@@ -153,10 +190,11 @@ CHECKED_ONCE int census_step(void)
     }
     struct count count = {.mapping = (__u64)mapping};
     count_range(&count, cursor.index);
-    if (count.pages) {
+    if (count.entry) {
         out->file_bytes = BPF_CORE_READ(inode, i_size);
         out->index = cursor.index;
-        out->pages = count.pages;
+        out->cached = count.cached;
+        out->claimed = out->file.inode == HEAT_DEVICE_INODE && is_claimed(inode);
         out->mapped = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node) != 0;
         out->rank = have_cgroup_ranks ? rank_of_owner(count.entry) : RANK_NORMAL;
         cursor.count = slot + 1;
@@ -224,7 +262,9 @@ int measure_range(struct range_query *query)
     struct address_space *mapping = BPF_CORE_READ(file, f_mapping);
     struct count count = {.mapping = (__u64)mapping};
     count_range(&count, query->index);
-    query->pages = count.pages;
+#pragma clang loop unroll(full)
+    for (int i = 0; i < HEAT_SET_WORDS; i++)
+        query->cached.words[i] = count.cached.words[i];
     query->mapped = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node) != 0;
     return 0;
 }

@@ -4,6 +4,9 @@
 
 #define RECENT_SLOTS 2048
 #define RECENT_COUNT_BITS 16
+#define NOTED_DRAINS 8 /* in a busy range, a page can look used for this many drains too long */
+#define WORD_SHIFT (HEAT_PAGE_SHIFT + 6)
+#define PIPE_BYTES 65536
 #define THIN_SAMPLE (16 * HEAT_SAMPLE)
 #define THIN_AFTER (8 * THIN_SAMPLE) /* so that a count is at most an eighth short */
 
@@ -33,51 +36,49 @@ bool have_untracked;
 /* A ring. CPUs that race can lose an entry. */
 struct file_id deletions[HEAT_DELETIONS];
 __u32 deletion_count;
+__u64 release_count; /* shows that the programs run */
 
-/* A tag and a count in each word, so that CPUs that race can only miscount. */
-__u64 recent[RECENT_SLOTS];
+struct recent_range recent[RECENT_SLOTS];
 
 struct sample {
-    __u32 weight; /* how many accesses this one stands for, or 0 to skip it */
+    __u32 weight; /* how many accesses this one stands for, or 0 if it adds nothing to the count */
     bool skips_next;
 };
 
 /* A range that was busy up to the last drain is sampled at once, and its count is made up. */
-static __always_inline struct sample first_sample(__u64 *slot, __u64 tag)
+static __always_inline struct sample first_sample(struct recent_range *slot, __u64 tag)
 {
-    __u64 last = *slot ^ (tag - (1 << RECENT_COUNT_BITS));
+    __u64 last = slot->tag_and_count ^ (tag - (1 << RECENT_COUNT_BITS));
     bool busy = last >= 2 * HEAT_SAMPLE && !(last >> RECENT_COUNT_BITS);
 
-    *slot = tag | (busy ? HEAT_SAMPLE : 1);
+    slot->tag_and_count = tag | (busy ? HEAT_SAMPLE : 1);
+    if (!busy || (tag >> RECENT_COUNT_BITS) % NOTED_DRAINS == 0)
+        __builtin_memset(&slot->noted, 0, sizeof(slot->noted));
     if (!busy)
         return (struct sample){1, false};
     return (struct sample){1 + last % (last < THIN_AFTER ? HEAT_SAMPLE : THIN_SAMPLE), true};
 }
 
-/*
- * This is all that a hot read runs, so it knows a file by the address of its cache, which takes the
- * fewest loads.
- */
-static __always_inline struct sample sample(const void *mapping, __u64 index,
-                                            enum heat_direction direction)
+static __always_inline struct sample sample(struct recent_range *slot, __u64 tag)
 {
-    const __u64 odd = 0x9e3779b97f4a7c15ULL;
-    /* The verifier lets no pointer be multiplied, but a difference of two is a number. */
-    __u64 file = (__u64)mapping - (__u64)recent;
-    __u64 hash = (file * odd + index * 2 + direction) * odd;
-    __u64 *slot = &recent[(hash >> 32) % RECENT_SLOTS];
-    __u64 tag = (hash + epoch) << RECENT_COUNT_BITS;
-    __u64 count = *slot ^ tag;
+    __u64 count = slot->tag_and_count ^ tag;
 
     if (count >> RECENT_COUNT_BITS) /* another range's, or another epoch's */
         return first_sample(slot, tag);
     count++;
-    *slot = tag | (count == THIN_AFTER + THIN_SAMPLE ? THIN_AFTER : count);
+    slot->tag_and_count = tag | (count == THIN_AFTER + THIN_SAMPLE ? THIN_AFTER : count);
     if (count <= HEAT_SAMPLE)
         return (struct sample){1, count == HEAT_SAMPLE};
     if (count % HEAT_SAMPLE || (count > THIN_AFTER && count % THIN_SAMPLE))
         return (struct sample){0, true};
     return (struct sample){count <= THIN_AFTER ? HEAT_SAMPLE : THIN_SAMPLE, true};
+}
+
+/* The bits of the pages from first_byte to last_byte, which lie in one word of a page_set. */
+static __always_inline __u64 bits_between(__u64 first_byte, __u64 last_byte)
+{
+    return (2ULL << (last_byte >> HEAT_PAGE_SHIFT) % 64) -
+           (1ULL << (first_byte >> HEAT_PAGE_SHIFT) % 64);
 }
 
 struct access {
@@ -86,6 +87,7 @@ struct access {
     __u64 start;
     __u64 end;
     __u64 file_bytes;
+    struct page_set noted;
     __u32 weight;
     bool write;
     bool sequential;
@@ -120,14 +122,21 @@ CHECKED_ONCE int note_range(__u32 step, struct access *access)
 
     struct touch_times *times = access->write ? &touch->times[1] : &touch->times[0];
     times->last_ns = bpf_ktime_get_ns();
-    if (!times->count)
+    if (!times->first_ns)
         times->first_ns = times->last_ns;
     times->count += access->weight;
     times->calls += step ? 0 : access->weight;
 
     __u64 from = step ? 0 : access->start - base;
     __u64 to = access->end - base < HEAT_RANGE_BYTES ? access->end - base : HEAT_RANGE_BYTES;
-    touch->chunks |= (2U << ((to - 1) >> HEAT_CHUNK_SHIFT)) - (1U << (from >> HEAT_CHUNK_SHIFT));
+#pragma clang loop unroll(full)
+    for (__u64 word = 0; word < HEAT_SET_WORDS; word++) {
+        __u64 low = from > word << WORD_SHIFT ? from : word << WORD_SHIFT;
+        __u64 high = to < (word + 1) << WORD_SHIFT ? to : (word + 1) << WORD_SHIFT;
+        touch->pages.words[word] |=
+            access->noted.words[word] | (low < high ? bits_between(low, high - 1) : 0);
+    }
+    touch->read_bytes += access->write ? 0 : (to - from) * access->weight;
     touch->file_bytes = access->file_bytes;
     touch->random |= !access->sequential;
     touch->faulted |= access->fault;
@@ -189,15 +198,32 @@ enum access_kind {
 
 static __always_inline int note(struct file *file, __u64 start, __u64 size, enum access_kind kind)
 {
+    const __u64 odd = 0x9e3779b97f4a7c15ULL;
     struct address_space *mapping = file->f_mapping;
     bool write = kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
-    __u64 index = start >> HEAT_RANGE_SHIFT;
-    bool one_range = (start + size - 1) >> HEAT_RANGE_SHIFT == index;
-    struct sample taken = one_range ? sample(mapping, index, write) : (struct sample){1, false};
-    if (!taken.weight)
-        return 0;
+    __u64 last = start + size - 1;
+    struct sample taken = {1, false};
+
+    /*
+     * This is all that a hot read runs, so it knows a file by the address of its cache, which takes
+     * the fewest loads. The verifier lets no pointer be multiplied, but a difference is a number.
+     */
+    __u64 hash = ((__u64)mapping - (__u64)recent) * odd;
+    hash = (hash + (start >> HEAT_RANGE_SHIFT) * 2 + write) * odd;
+    struct recent_range *slot = &recent[(hash >> 32) % RECENT_SLOTS];
+    __u64 *noted = &slot->noted.words[(start >> WORD_SHIFT) % HEAT_SET_WORDS];
+    if (!((start ^ last) >> WORD_SHIFT)) {
+        __u64 bits = bits_between(start, last);
+        taken = sample(slot, (hash + epoch) << RECENT_COUNT_BITS);
+        if (!taken.weight && (*noted & bits) == bits)
+            return 0;
+        /* A reader in small steps would come here for each page, and has read ahead anyway. */
+        *noted |= !taken.weight && !write && start == (__u64)file->f_ra.prev_pos ? bits | -bits : bits;
+    }
 
     struct access access = {.start = start, .end = start + size, .weight = taken.weight};
+    if (taken.skips_next)
+        access.noted = slot->noted;
     if (!identify_open(file, &access) || is_untracked(&access.id))
         return 0;
     access.sampled = taken.skips_next;
@@ -215,7 +241,7 @@ static __always_inline int note(struct file *file, __u64 start, __u64 size, enum
     }
     if (access.end <= start)
         return 0;
-    if (one_range)
+    if (!((start ^ last) >> HEAT_RANGE_SHIFT))
         note_range(0, &access);
     else
         note_ranges(&access);
@@ -242,7 +268,7 @@ int on_splice(const __u64 *args)
     __u64 start = 0;
     bpf_probe_read_kernel(&start, sizeof(start), (void *)args[1]);
     /* The caller asks for all that is left, and gets a pipeful. */
-    __u64 size = args[3] < HEAT_CHUNK_BYTES ? args[3] : HEAT_CHUNK_BYTES;
+    __u64 size = args[3] < PIPE_BYTES ? args[3] : PIPE_BYTES;
     return note((struct file *)args[0], start, size, ACCESS_READ);
 }
 
@@ -280,6 +306,7 @@ int on_release(const __u64 *args)
 {
     struct inode *inode = ((struct address_space *)args[0])->host;
     struct file_id id;
+    release_count++;
     if (inode->i_nlink || !identify(inode, &id))
         return 0;
     deletions[deletion_count % HEAT_DELETIONS] = id;

@@ -30,7 +30,7 @@ static __always_inline bool is_followed(unsigned long magic, unsigned mode)
            (magic == EXT4_SUPER_MAGIC || magic == XFS_SUPER_MAGIC);
 }
 
-/* Those, and block devices that nothing claims. */
+/* Those, and block devices. */
 static __always_inline bool identify(struct inode *inode, struct file_id *id)
 {
     struct super_block *super = BPF_CORE_READ(inode, i_sb);
@@ -38,15 +38,19 @@ static __always_inline bool identify(struct inode *inode, struct file_id *id)
     unsigned type = BPF_CORE_READ(inode, i_mode) & MODE_TYPE;
 
     if (magic == BDEVFS_MAGIC && type == MODE_BLOCK) {
-        /* A mounted device caches its filesystem's metadata, which no read() ever touches. */
-        struct bdev_inode *whole = CONTAINER_OF(inode, struct bdev_inode, vfs_inode);
         *id = (struct file_id){.inode = HEAT_DEVICE_INODE, .device = BPF_CORE_READ(inode, i_rdev)};
-        return !BPF_CORE_READ(whole, bdev.bd_holder);
+        return true;
     }
     id->inode = BPF_CORE_READ(inode, i_ino);
     id->device = BPF_CORE_READ(super, s_dev);
     id->generation = BPF_CORE_READ(inode, i_generation);
     return is_followed(magic, type);
+}
+
+static __always_inline bool is_claimed(struct inode *device)
+{
+    struct bdev_inode *whole = CONTAINER_OF(device, struct bdev_inode, vfs_inode);
+    return BPF_CORE_READ(whole, bdev.bd_holder) != 0;
 }
 
 /* The nearest ancestor with a rule decides. */

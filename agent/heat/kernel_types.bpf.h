@@ -134,6 +134,14 @@ struct cgroup {
     struct kernfs_node *kn;
 };
 
+struct mem_cgroup {
+    struct cgroup_subsys_state css;
+};
+
+struct obj_cgroup {
+    struct mem_cgroup *memcg;
+};
+
 struct css_set {
     struct cgroup *dfl_cgrp;
 };

@@ -11,23 +11,27 @@ struct heat_context {
     uint64_t capacity_bytes; /* the most that this guest could ever cache */
     uint64_t page_bytes;
     bool kernel_reclaimed; /* lately; otherwise what left the cache was deleted or dropped */
+    uint64_t reread_budget_ppm;
+    uint64_t disk_cost_ppm; /* of what the nominal disk takes */
 };
 
 /* Counters of what the touches were. */
 struct heat_traffic {
-    uint64_t stream_bytes;
-    uint64_t missed_bytes;  /* reused data that was not, or may not have been, cached */
-    uint64_t refault_bytes; /* of those, evicted by name: the kernel keeps no record of them */
+    uint64_t read_bytes;
+    uint64_t stream_bytes; /* read or written */
+    uint64_t stream_read_bytes;
+    uint64_t fetched_bytes; /* from disk, and neither a stream nor evicted by name */
+    uint64_t refault_bytes; /* data that was evicted by name: the kernel keeps no record of it */
+    uint64_t reread_bytes;  /* the part of that which is no stream */
 };
 
-/* One range to evict or to read back in, and then what came of it. */
+/* Pages of one range to evict or to read back in, and then what came of it. */
 struct range_job {
     struct file_id file;
+    struct page_set pages;
+    struct page_set cached; /* afterwards */
     uint32_t index;
-    uint16_t chunks; /* to read */
-    uint16_t before_kib;
-    uint16_t after_kib;
-    bool cold;
+    uint16_t moved_kib;
     bool mapped;
     enum {
         RANGE_SKIPPED,
@@ -45,17 +49,14 @@ void learn_deletion(struct heat_table *table, const struct file_id *id);
 
 void learn_census_begin(struct heat_table *table);
 void learn_sighting(struct heat_table *table, const struct heat_context *context,
-                    const struct sighting *sighting);
+                    const struct sighting *sighting, struct heat_traffic *traffic);
 /* After a whole census: what it did not see is not cached. */
 void learn_census_end(struct heat_table *table, const struct heat_context *context);
 
 void learn_eviction(struct heat_table *table, const struct heat_context *context,
                     const struct range_job *job);
-void learn_readahead(struct heat_table *table, const struct range_job *job);
+void learn_readahead(struct heat_table *table, const struct heat_context *context,
+                     const struct range_job *job);
 
 /* Drops ranges that are not cached and were unused for max_age_us, or sooner if room is short. */
 void learn_forget(struct heat_table *table, uint64_t now_us, uint64_t max_age_us);
-
-/* The bytes of the file that lie in these chunks of the range. */
-uint64_t chunk_bytes(const struct heat_file *file, uint32_t index, uint16_t chunks);
-uint64_t range_age_us(const struct heat_table *table, const struct heat_range *range, tick_t now);

@@ -4,6 +4,7 @@
 #include <bpf/btf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,7 +22,7 @@
 #define MIN_TOUCHES 8192
 #define MAX_TOUCHES 65536
 #define BUCKET_BYTES 16
-#define ELEMENT_BYTES 192 /* a key, a value and the kernel's header, in its slab */
+#define ELEMENT_BYTES 256 /* a key, a value and the kernel's header, in its slab */
 
 struct probes {
     struct heat_bpf *bpf;
@@ -144,6 +145,19 @@ uint64_t probes_drain(struct probes *probes, const struct drain_handler *handler
     __atomic_fetch_add(&probes->bpf->bss->epoch, 1, __ATOMIC_RELEASE);
     take_deletions(probes, deletions, handler, data);
     return scale_u64(probes->last_drained, PPM, probes->capacity);
+}
+
+/* Closing a pipe releases an inode, which one of the programs counts. */
+bool probes_are_live(const struct probes *probes)
+{
+    const __u64 *count = &probes->bpf->bss->release_count;
+    uint64_t before = __atomic_load_n(count, __ATOMIC_RELAXED);
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) < 0)
+        return false;
+    close(ends[0]);
+    close(ends[1]);
+    return __atomic_load_n(count, __ATOMIC_RELAXED) != before;
 }
 
 uint64_t probes_drops(const struct probes *probes)

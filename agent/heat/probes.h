@@ -21,6 +21,9 @@ struct drain_handler {
 /* Hands over and forgets all news. Returns how full the kernel's map of touches was, in ppm. */
 uint64_t probes_drain(struct probes *probes, const struct drain_handler *handler, void *data);
 
+/* Whether the programs run. They attach all the same when kernel.ftrace_enabled is 0. */
+bool probes_are_live(const struct probes *probes);
+
 /* Accesses that found the map full, since the programs were loaded. */
 uint64_t probes_drops(const struct probes *probes);
 uint64_t probes_memory_bytes(const struct probes *probes);

@@ -4,9 +4,11 @@
 #include <linux/types.h>
 
 #define HEAT_RANGE_SHIFT 20 /* a range is 1 MiB */
-#define HEAT_CHUNK_SHIFT 16 /* and has 16 chunks, one bit each in a mask */
+#define HEAT_PAGE_SHIFT 12  /* a kernel's larger page is several of these */
 #define HEAT_RANGE_BYTES (1ULL << HEAT_RANGE_SHIFT)
-#define HEAT_CHUNK_BYTES (1ULL << HEAT_CHUNK_SHIFT)
+#define HEAT_PAGE_BYTES (1ULL << HEAT_PAGE_SHIFT)
+#define HEAT_RANGE_PAGES 256
+#define HEAT_SET_WORDS (HEAT_RANGE_PAGES / 64)
 
 /* Between two drains, at most this many accesses to a range are exact. The rest are sampled. */
 #define HEAT_SAMPLE 16
@@ -20,6 +22,11 @@ struct file_id {
     __u64 inode;  /* 0 names the whole filesystem */
     __u32 device; /* in the kernel's form: major << 20 | minor */
     __u32 generation;
+};
+
+/* Some of the pages of one range, a bit for each. */
+struct page_set {
+    __u64 words[HEAT_SET_WORDS];
 };
 
 enum heat_rank {
@@ -50,7 +57,8 @@ struct touch {
     struct touch_times times[2];
     __u64 file_bytes;
     struct file_id parent; /* the directory, to find the name when the kernel has forgotten it */
-    __u16 chunks;
+    struct page_set pages; /* if sampled, also those of the last few drains */
+    __u64 read_bytes;
     __u8 passes; /* sequential accesses that crossed the range's first byte */
     __u8 random;
     __u8 faulted;
@@ -58,13 +66,23 @@ struct touch {
     __u8 rank;
 };
 
+/*
+ * The tag and the count share a word, so that CPUs that race can only miscount. An access is
+ * skipped only if its pages are among those noted, and each drain's first sample reports them all.
+ */
+struct recent_range {
+    __u64 tag_and_count;
+    struct page_set noted;
+};
+
 /* One cached range, as the census found it. */
 struct sighting {
     struct file_id file;
     __u64 file_bytes;
+    struct page_set cached; /* in the kernel's own pages */
     __u32 index;
-    __u16 pages;
     __u8 mapped;
+    __u8 claimed; /* a block device that is mounted, or otherwise in the kernel's use */
     __u8 rank;
 };
 
@@ -85,10 +103,10 @@ enum census_state {
     CENSUS_LOST, /* the list changed under the walk */
 };
 
-/* Asks how much of one range of an open file is cached. */
+/* Asks what is cached of one range of an open file. */
 struct range_query {
+    struct page_set cached; /* in the kernel's own pages */
     __u32 fd;
     __u32 index;
-    __u32 pages;
     __u32 mapped;
 };

@@ -7,6 +7,7 @@
 
 struct heat_summary {
     uint64_t idle_bytes[REPORT_AGE_COUNT]; /* evictable, and unused for each age */
+    struct curve curve;
     uint64_t cold_bytes;
     uint64_t reclaimable_bytes;
     uint64_t due_bytes;       /* worth a try now: cold, or old and in a mapped file */
@@ -16,5 +17,6 @@ struct heat_summary {
     uint64_t working_bytes;    /* cached, reused and not cold */
     uint64_t mapped_bytes;     /* old, but in a mapped file: the tracker cannot tell */
     uint64_t wanted_bytes;     /* used in the last seconds, and gone */
-    uint64_t lost_bytes;       /* not cold, and gone */
+    uint64_t lost_bytes;       /* younger than the cold age, and gone */
+    uint64_t rewarm_bytes;     /* gone, and about to be read */
 };

@@ -2,11 +2,13 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define ODD UINT64_C(0x9e3779b97f4a7c15)
 #define CHAIN_LENGTH 4 /* when full; buckets are touched at random, so they are all resident */
+#define DETAIL_SHARE 256
 
-int table_init(struct heat_table *table, uint32_t capacity)
+int table_init(struct heat_table *table, uint32_t capacity, uint64_t memory_bytes)
 {
     *table = (struct heat_table){.capacity = capacity, .file_end = 1, .range_end = 1};
     table->bucket_count = capacity / CHAIN_LENGTH + 1;
@@ -14,7 +16,11 @@ int table_init(struct heat_table *table, uint32_t capacity)
     table->ranges = calloc((size_t)capacity + 1, sizeof(*table->ranges));
     table->file_buckets = calloc(table->bucket_count, sizeof(uint32_t));
     table->range_buckets = calloc(table->bucket_count, sizeof(uint32_t));
-    if (table->files && table->ranges && table->file_buckets && table->range_buckets)
+    table->detail_capacity =
+        (uint32_t)min_u64(capacity, memory_bytes / DETAIL_SHARE / sizeof(*table->details));
+    table->details = calloc((size_t)table->detail_capacity + 1, sizeof(*table->details));
+    if (table->files && table->ranges && table->file_buckets && table->range_buckets &&
+        table->details && reuse_init(&table->models) == 0)
         return 0;
     table_free(table);
     return -ENOMEM;
@@ -26,6 +32,8 @@ void table_free(struct heat_table *table)
     free(table->ranges);
     free(table->file_buckets);
     free(table->range_buckets);
+    free(table->details);
+    reuse_free(&table->models);
     *table = (struct heat_table){0};
 }
 
@@ -99,9 +107,79 @@ struct heat_range *table_get(struct heat_table *table, const struct file_id *id,
     return range;
 }
 
+unsigned range_pages(const struct heat_table *table, const struct heat_range *range)
+{
+    uint64_t bytes = sub_u64(file_of(table, range)->bytes, range->index * HEAT_RANGE_BYTES);
+    return (unsigned)((min_u64(bytes, HEAT_RANGE_BYTES) + HEAT_PAGE_BYTES - 1) / HEAT_PAGE_BYTES);
+}
+
+page_t *table_open(const struct heat_table *table, const struct heat_range *range,
+                   page_t scratch[HEAT_RANGE_PAGES])
+{
+    if (range->detail)
+        return table->details[range->detail];
+    for (unsigned i = 0, count = range_pages(table, range); i < count; i++)
+        scratch[i] = range->page;
+    return scratch;
+}
+
+static void free_detail(struct heat_table *table, struct heat_range *range)
+{
+    if (!range->detail)
+        return;
+    table->details[range->detail][0] = table->free_detail;
+    table->free_detail = range->detail;
+    table->detail_count--;
+    range->detail = 0;
+}
+
+static void add_detail(struct heat_table *table, struct heat_range *range, const page_t *pages,
+                       unsigned count)
+{
+    range->detail = table->free_detail ? table->free_detail : ++table->detail_end;
+    page_t *detail = table->details[range->detail];
+    table->free_detail = detail[0];
+    table->detail_count++;
+    memcpy(detail, pages, count * sizeof(*pages));
+    memset(detail + count, 0, (HEAT_RANGE_PAGES - count) * sizeof(*pages));
+}
+
+void table_close(struct heat_table *table, struct heat_range *range, const page_t *pages,
+                 tick_t now)
+{
+    unsigned count = range_pages(table, range);
+    unsigned cached = 0;
+    page_t first = count ? pages[0] : 0;
+    page_t differences = 0;
+    for (unsigned i = 0; i < count; i++) {
+        cached += pages[i] & PAGE_CACHED;
+        differences |= pages[i] ^ first;
+    }
+    range->cached_kib = (uint16_t)(cached * HEAT_PAGE_BYTES / KIB);
+    if (!differences) {
+        range->page = first;
+        free_detail(table, range);
+    } else if (!range->detail && table->detail_count < table->detail_capacity) {
+        add_detail(table, range, pages, count);
+    } else if (!range->detail) {
+        range->page = pages_merge(pages, count, now);
+    }
+}
+
+void table_simplify(struct heat_table *table, struct heat_range *range, tick_t now)
+{
+    const page_t *pages = table->details[range->detail];
+    unsigned count = range_pages(table, range);
+    if (!range->detail || !pages_are_alike(pages, count, now))
+        return;
+    range->page = pages_merge(pages, count, now);
+    free_detail(table, range);
+}
+
 void table_remove(struct heat_table *table, struct heat_range *range)
 {
     struct heat_file *file = file_of(table, range);
+    free_detail(table, range);
     if (--file->ranges == 0) {
         *file_link(table, &file->id) = file->next;
         file->next = table->free_file;

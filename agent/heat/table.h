@@ -5,7 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "agent/heat/records.h"
+#include "agent/heat/pages.h"
+#include "agent/heat/reuse.h"
 #include "agent/heat/temperature.h"
 
 enum range_use {
@@ -26,6 +27,7 @@ struct heat_file {
     uint8_t rank;
     bool mapped;
     bool deleted;
+    bool claimed; /* a mounted device: what no read() has touched is its filesystem's */
 };
 
 struct heat_range {
@@ -33,18 +35,16 @@ struct heat_range {
     uint32_t index;
     uint32_t next;
     struct usage usage[2];
-    tick_t used_at;       /* the last access, or when it was found in the cache */
-    tick_t retry_at;      /* after an eviction that left pages behind */
-    uint32_t stream_mark; /* the table's stream_clock at its last access */
+    tick_t used_at;         /* the last access, or when it was found in the cache */
+    tick_t retry_at;        /* after an eviction that left pages behind */
+    tick_t came_back_after; /* the longest idle time after which evicted pages were read again */
+    uint32_t stream_mark;   /* the table's stream_clock at its last access */
+    uint32_t detail;        /* its slot in details, or 0 while all of its pages are alike */
+    page_t page;            /* and then what they are like */
     uint16_t cached_kib;
-    uint16_t measured_kib;   /* cached_kib without the guesses made from touches since */
-    uint16_t used_chunks;    /* touched since it was last cold */
-    uint16_t evicted_chunks; /* evicted by name, and not touched since */
     uint8_t use;
     uint8_t failures;
-    uint8_t regrets; /* times that it came back soon after going as cold */
-    uint8_t census;  /* the last one that saw it, or that ran when it was touched */
-    bool lost;       /* it left the cache while in use */
+    uint8_t census; /* the last one that saw it, or that ran when it was touched */
 };
 
 /* Slot 0 of both arrays is unused. Only the pages up to each end are ever touched. */
@@ -62,13 +62,23 @@ struct heat_table {
     uint32_t file_count;
     uint32_t range_count;
 
+    page_t (*details)[HEAT_RANGE_PAGES];
+    uint32_t detail_capacity;
+    uint32_t detail_end;
+    uint32_t free_detail;
+    uint32_t detail_count;
+
+    struct reuse_models models;
+
+    uint32_t hand;         /* the range at which the last search for evictions stopped */
     uint32_t stream_clock; /* KiB that have streamed through the cache; it wraps */
     uint8_t census;
     tick_t blind_until; /* accesses were lost before this, so nothing is older */
     uint64_t drops;
 };
 
-int table_init(struct heat_table *table, uint32_t capacity);
+/* The states of single pages take at most 1/256 of memory_bytes. */
+int table_init(struct heat_table *table, uint32_t capacity, uint64_t memory_bytes);
 void table_free(struct heat_table *table);
 
 struct heat_file *table_find_file(const struct heat_table *table, const struct file_id *id);
@@ -80,6 +90,21 @@ struct heat_range *table_get(struct heat_table *table, const struct file_id *id,
 
 /* A file goes with its last range. Safe during a walk. */
 void table_remove(struct heat_table *table, struct heat_range *range);
+
+/* How many of the range's pages lie inside its file. */
+unsigned range_pages(const struct heat_table *table, const struct heat_range *range);
+
+/*
+ * To change pages, open the range, which gives scratch or the table's own array, and close it. If
+ * the table has no room for pages that differ, all become as young and as cached as any.
+ */
+page_t *table_open(const struct heat_table *table, const struct heat_range *range,
+                   page_t scratch[HEAT_RANGE_PAGES]);
+void table_close(struct heat_table *table, struct heat_range *range, const page_t *pages,
+                 tick_t now);
+
+/* Gives up the detail of a range whose pages differ only by a small part of their age. */
+void table_simplify(struct heat_table *table, struct heat_range *range, tick_t now);
 
 /* The range after this one in no special order; NULL begins and ends a walk. */
 static inline struct heat_range *table_next(const struct heat_table *table,
@@ -98,7 +123,17 @@ static inline struct heat_file *file_of(const struct heat_table *table,
     return &table->files[range->file];
 }
 
-static inline bool same_file(const struct file_id *a, const struct file_id *b)
+/* The longest that the file's pages can be known to have been idle. */
+static inline tick_t oldest_age(const struct heat_table *table, const struct heat_file *file,
+                                tick_t now)
 {
-    return a->inode == b->inode && a->device == b->device && a->generation == b->generation;
+    return (tick_t)sub_u64(now, max_u64(table->blind_until, file->unmapped_at));
+}
+
+/* A file of one range is too small to learn from, so it shares with those in its directory. */
+static inline struct file_id model_key(const struct heat_file *file)
+{
+    if (file->bytes > HEAT_RANGE_BYTES || !file->parent_inode)
+        return file->id;
+    return (struct file_id){file->parent_inode, file->id.device, file->parent_generation};
 }

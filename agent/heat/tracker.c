@@ -22,7 +22,7 @@ struct tracker *tracker_open(struct loop *loop, uint32_t max_ranges, uint64_t me
                              struct error *err)
 {
     struct tracker *tracker = calloc(1, sizeof(*tracker));
-    if (!tracker || table_init(&tracker->table, max_ranges) < 0 ||
+    if (!tracker || table_init(&tracker->table, max_ranges, memory_bytes) < 0 ||
         !(tracker->census.timer = timer_new(loop, census_slice, tracker)))
         error_set(err, -ENOMEM, "out of memory");
     else if ((tracker->probes = probes_open(memory_bytes, err)))
@@ -40,6 +40,11 @@ void tracker_close(struct tracker *tracker)
     probes_close(tracker->probes);
     table_free(&tracker->table);
     free(tracker);
+}
+
+uint64_t tracker_now_us(const struct tracker *tracker)
+{
+    return monotonic_us() - tracker->paused_us;
 }
 
 bool tracker_ignores(const struct tracker *tracker, const struct file_id *id)
@@ -69,7 +74,7 @@ static void census_end(struct tracker *tracker)
     mounts_free(&census->mounts);
     census->running = false;
     census->ended_us = tracker->context.now_us;
-    tracker->summary_due_us = 0;
+    tracker->survey_due_us = 0;
 }
 
 static void census_step(struct tracker *tracker)
@@ -77,10 +82,10 @@ static void census_step(struct tracker *tracker)
     struct census *census = &tracker->census;
     const struct sighting *sightings = probes_census(tracker->probes, &census->cursor);
     for (const struct sighting *seen = sightings; seen < sightings + census->cursor.count; seen++) {
-        if (census->cursor.device)
-            census->seen_bytes += seen->pages * tracker->context.page_bytes;
+        struct page_set cached = set_from_kernel(&seen->cached, tracker->context.page_bytes);
+        census->seen_bytes += census->cursor.device ? set_bytes(&cached) : 0;
         if (!tracker_ignores(tracker, &seen->file))
-            learn_sighting(&tracker->table, &tracker->context, seen);
+            learn_sighting(&tracker->table, &tracker->context, seen, &tracker->traffic);
     }
     if (census->cursor.state == CENSUS_RUNNING)
         return;
@@ -97,10 +102,10 @@ static void census_slice(void *data)
     struct tracker *tracker = data;
     struct census *census = &tracker->census;
     uint64_t began_cpu_us = thread_cpu_us();
-    uint64_t began_us = tracker->context.now_us = monotonic_us();
+    uint64_t began_us = tracker->context.now_us = tracker_now_us(tracker);
     do
         census_step(tracker);
-    while (census->running && monotonic_us() - began_us < CENSUS_SLICE_US);
+    while (census->running && tracker_now_us(tracker) - began_us < CENSUS_SLICE_US);
     census->cost_us += thread_cpu_us() - began_cpu_us;
     if (census->running)
         timer_arm(census->timer, CENSUS_SLICE_US);
@@ -130,11 +135,25 @@ static void census_begin(struct tracker *tracker, const struct memory *memory)
     census_slice(tracker);
 }
 
+/* An access may have come before the guest lost its CPU, and so errs towards the young side. */
+static __u64 on_table_clock(const struct tracker *tracker, uint64_t ns)
+{
+    if (!ns)
+        return 0;
+    uint64_t us = sub_u64(ns / 1000, tracker->drained_paused_us);
+    return min_u64(us, tracker->context.now_us) * 1000;
+}
+
 static void take_touch(const struct touch_key *key, const struct touch *touch, void *data)
 {
     struct tracker *tracker = data;
+    struct touch timed = *touch;
+    for (struct touch_times *times = timed.times; times < timed.times + 2; times++) {
+        times->first_ns = on_table_clock(tracker, times->first_ns);
+        times->last_ns = on_table_clock(tracker, times->last_ns);
+    }
     if (!tracker_ignores(tracker, &key->file))
-        learn_touch(&tracker->table, &tracker->context, key, touch, &tracker->traffic);
+        learn_touch(&tracker->table, &tracker->context, key, &timed, &tracker->traffic);
 }
 
 static void take_deletion(const struct file_id *id, void *data)
@@ -147,9 +166,14 @@ static void drain(struct tracker *tracker)
     static const struct drain_handler handler = {take_touch, take_deletion};
     tracker->fullness_ppm = probes_drain(tracker->probes, &handler, tracker);
     uint64_t drops = probes_drops(tracker->probes);
-    if (drops != tracker->kernel_drops)
+    bool was_deaf = tracker->deaf;
+    tracker->deaf = !probes_are_live(tracker->probes);
+    if (drops != tracker->kernel_drops || tracker->deaf || was_deaf) {
         tracker->table.blind_until = ticks(tracker->context.now_us);
+        tracker->survey_due_us = 0;
+    }
     tracker->kernel_drops = drops;
+    tracker->drained_paused_us = tracker->paused_us;
 }
 
 static void forget(struct tracker *tracker, const struct agent_config *config)
@@ -167,16 +191,21 @@ static void forget(struct tracker *tracker, const struct agent_config *config)
 }
 
 void tracker_update(struct tracker *tracker, const struct agent_config *config,
-                    const struct memory *memory, uint64_t now_us, uint64_t cold_age_us,
-                    bool hurried)
+                    const struct snapshot *snapshot, const struct terms *terms, bool hurried)
 {
     struct heat_context *context = &tracker->context;
-    if (cold_age_us != context->cold_age_us)
-        tracker->summary_due_us = 0;
-    context->now_us = now_us;
-    context->cold_age_us = cold_age_us;
-    context->capacity_bytes =
-        sub_u64(memory->usable_bytes + memory->balloon_bytes, pinned_bytes(memory));
+    const struct memory *memory = &snapshot->memory;
+    if (terms->cold_age_us != context->cold_age_us ||
+        terms->reread_budget_ppm != context->reread_budget_ppm)
+        tracker->survey_due_us = 0;
+    if (!context->now_us)
+        tracker->drained_paused_us = snapshot->paused_us;
+    tracker->paused_us = snapshot->paused_us;
+    context->now_us = max_u64(context->now_us, snapshot->now_us - snapshot->paused_us);
+    context->cold_age_us = terms->cold_age_us;
+    context->reread_budget_ppm = terms->reread_budget_ppm;
+    context->disk_cost_ppm = snapshot->disk_cost_ppm;
+    context->capacity_bytes = capacity_bytes(memory);
     context->page_bytes = (uint64_t)getpagesize();
     tracker->cache_bytes = followed_cache_bytes(memory);
     tracker->foreign_bytes = min_u64(tracker->foreign_bytes, tracker->cache_bytes);
@@ -185,12 +214,12 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
     forget(tracker, config);
     if (census_is_due(tracker, memory, hurried))
         census_begin(tracker, memory);
-    if (now_us >= tracker->summary_due_us) {
+    if (context->now_us >= tracker->survey_due_us) {
         /* A small table is cheap enough to add up every time. */
         uint64_t began_cpu_us = thread_cpu_us();
-        heat_summarise(&tracker->table, context, &tracker->summary);
+        heat_survey(&tracker->table, context, &tracker->survey);
         uint64_t cost_us = sub_u64(thread_cpu_us() - began_cpu_us, MSEC);
-        tracker->summary_due_us = now_us + cost_us * (hurried ? HURRIED_REST : CALM_REST);
+        tracker->survey_due_us = context->now_us + cost_us * (hurried ? HURRIED_REST : CALM_REST);
     }
 }
 
@@ -214,7 +243,7 @@ void tracker_set_untracked(struct tracker *tracker, const struct file_id *ids, s
     for (struct heat_range *range = NULL; (range = table_next(table, range));)
         if (tracker_ignores(tracker, &file_of(table, range)->id))
             table_remove(table, range);
-    tracker->summary_due_us = 0;
+    tracker->survey_due_us = 0;
     tracker->census.whole = false; /* take another soon */
 }
 

@@ -5,7 +5,7 @@
 #include "agent/heat/probes.h"
 #include "agent/kernel/cgroup.h"
 #include "agent/kernel/mounts.h"
-#include "agent/policy/snapshot.h"
+#include "agent/policy/gate.h"
 #include "common/loop.h"
 
 #define MAX_UNTRACKED 256
@@ -28,13 +28,16 @@ struct tracker {
     struct heat_table table;
     struct heat_context context;
     struct heat_traffic traffic;
-    struct heat_summary summary;
-    uint64_t summary_due_us; /* 0 when it is known to be stale */
+    struct survey survey;
+    uint64_t paused_us; /* for which the guest got no CPU; the table's clock leaves that out */
+    uint64_t drained_paused_us; /* the same, at the last drain */
+    uint64_t survey_due_us; /* 0 when it is known to be stale */
     uint64_t forgot_at_us;
     uint64_t kernel_drops;
     uint64_t fullness_ppm; /* of the kernel's map at the last drain */
     uint64_t foreign_bytes;
     uint64_t cache_bytes;
+    bool deaf; /* its programs do not run, so their silence means nothing */
     struct census census;
     struct file_id untracked[MAX_UNTRACKED];
     size_t untracked_count;
@@ -44,10 +47,12 @@ struct tracker *tracker_open(struct loop *loop, uint32_t max_ranges, uint64_t me
                              struct error *err);
 void tracker_close(struct tracker *tracker);
 
-/* Brings traffic and summary up to date. hurried: memory is short, and freshness is worth CPU. */
+/* Brings the traffic and the survey up to date. hurried: memory is short, so haste is worth CPU. */
 void tracker_update(struct tracker *tracker, const struct agent_config *config,
-                    const struct memory *memory, uint64_t now_us, uint64_t cold_age_us,
-                    bool hurried);
+                    const struct snapshot *snapshot, const struct terms *terms, bool hurried);
+
+/* The time now, on the table's clock. */
+uint64_t tracker_now_us(const struct tracker *tracker);
 
 /* How soon it must be updated again, so that the kernel's map does not fill. */
 uint64_t tracker_patience_us(const struct tracker *tracker);

@@ -115,29 +115,37 @@ struct search {
     struct cgroup_ranks *out;
 };
 
+void cgroup_add_rank(struct cgroup_ranks *ranks, int dir, const char *path, enum heat_rank rank)
+{
+    struct stat info;
+    if (fstat(dir, &info) < 0)
+        return;
+    if (ranks->count == MAX_RANKED_CGROUPS || strlen(path) >= CGROUP_PATH_BYTES) {
+        ranks->overflow |= rank == RANK_PROTECTED;
+    } else {
+        ranks->ids[ranks->count] = info.st_ino;
+        ranks->ranks[ranks->count] = rank;
+        text_copy(ranks->paths[ranks->count++], CGROUP_PATH_BYTES, path);
+    }
+}
+
+/* The kernel takes nothing from a cgroup that is within its memory.min, and nor does the agent. */
 static bool rank_cgroup(int dir, const char *path, void *data)
 {
     const struct search *search = data;
-    struct cgroup_ranks *out = search->out;
-    bool protect = listed(search->protect, path);
-    struct stat info;
-    if ((!protect && !listed(search->first, path)) || fstat(dir, &info) < 0)
-        return true;
-    if (out->count == MAX_RANKED_CGROUPS || strlen(path) >= CGROUP_PATH_BYTES) {
-        out->overflow |= protect;
-    } else {
-        out->ids[out->count] = info.st_ino;
-        out->ranks[out->count] = protect ? RANK_PROTECTED : RANK_FIRST;
-        text_copy(out->paths[out->count++], CGROUP_PATH_BYTES, path);
-    }
-    return !protect;
+    uint64_t least = known_or(file_read_u64(dir, "memory.min"), 0);
+    bool protect = listed(search->protect, path) ||
+                   (least && file_read_u64(dir, "memory.current") <= least);
+    if (protect || listed(search->first, path))
+        cgroup_add_rank(search->out, dir, path, protect ? RANK_PROTECTED : RANK_FIRST);
+    return !protect && (least || path[1] == '\0' || *search->protect || *search->first);
 }
 
 void cgroup_find_ranks(int root, const char *protect, const char *first, struct cgroup_ranks *out)
 {
     out->count = 0;
     out->overflow = false;
-    if (root >= 0 && (*protect || *first))
+    if (root >= 0)
         cgroup_walk(root, "/", rank_cgroup, &(struct search){protect, first, out});
 }
 

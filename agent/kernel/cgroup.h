@@ -28,6 +28,7 @@ int cgroup_open_root(void);
 
 /* The lists hold paths, unit names or patterns, between commas or spaces. */
 void cgroup_find_ranks(int root, const char *protect, const char *first, struct cgroup_ranks *out);
+void cgroup_add_rank(struct cgroup_ranks *ranks, int dir, const char *path, enum heat_rank rank);
 enum heat_rank cgroup_rank_of(const struct cgroup_ranks *ranks, const char *path);
 
 /* Calls visit for the cgroup at path and all below it, while that returns true for the parent. */

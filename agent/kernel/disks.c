@@ -1,13 +1,16 @@
 #include "agent/kernel/disks.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "common/disk_time.h"
 #include "common/sysfile.h"
 #include "common/units.h"
 
 #define SECTOR_BYTES 512
 #define ENOUGH_BYTES MIB
+#define COST_MEMORY_US (30 * SEC) /* of nominal reading, so that one slow second moves no memory */
 #define LARGEST_COUNT (UINT64_C(1) << 44)
 
 static bool is_swap(const char *swaps, const char *name, size_t length)
@@ -38,10 +41,12 @@ struct disk_reads diskstats_parse(const char *diskstats, const char *swaps)
         at = name + length;
         for (int i = 0; i < FIELDS; i++)
             fields[i] = take_u64(&at);
-        if (fields[SECTORS] > LARGEST_COUNT || fields[MILLISECONDS] > LARGEST_COUNT)
+        if (fields[SECTORS] > LARGEST_COUNT || fields[MILLISECONDS] > LARGEST_COUNT ||
+            fields[READS] > LARGEST_COUNT)
             continue;
         struct read_totals *totals = is_swap(swaps, name, length) ? &reads.swap : &reads.files;
         totals->bytes += fields[SECTORS] * SECTOR_BYTES;
+        totals->requests += fields[READS];
         totals->us += fields[MILLISECONDS] * MSEC;
     }
     return reads;
@@ -62,6 +67,26 @@ bool swaps_to_disk(void)
            swaps_include_disk(swaps);
 }
 
+struct zram_use zram_swap_use(void)
+{
+    struct zram_use use = {0};
+    char swaps[2048];
+    (void)file_read(AT_FDCWD, "/proc/swaps", swaps, sizeof(swaps));
+    for (const char *at = swaps; (at = strstr(at, "\n/dev/zram"));) {
+        char path[64];
+        char stat[256];
+        at += strlen("\n/dev/zram");
+        (void)snprintf(path, sizeof(path), "/sys/block/zram%" PRIu64 "/mm_stat", take_u64(&at));
+        at += strcspn(at, "0123456789\n");
+        uint64_t size_kib = min_u64(take_u64(&at), LARGEST_COUNT);
+        use.free_bytes += sub_u64(size_kib, take_u64(&at)) * KIB;
+        (void)file_read(AT_FDCWD, path, stat, sizeof(stat));
+        use.stored_bytes += known_or(keyed_u64(stat, "", 0), 0);
+        use.memory_bytes += known_or(keyed_u64(stat, "", 2), 0);
+    }
+    return use;
+}
+
 static void update(uint64_t *us_per_mib, struct read_totals *last, struct read_totals now)
 {
     if (now.bytes >= last->bytes && now.bytes - last->bytes < ENOUGH_BYTES)
@@ -73,6 +98,17 @@ static void update(uint64_t *us_per_mib, struct read_totals *last, struct read_t
     *last = now;
 }
 
+static void update_cost(struct read_meter *meter, struct read_totals now)
+{
+    const struct read_totals *last = &meter->last.files;
+    uint64_t nominal_us =
+        nominal_read_us(sub_u64(now.requests, last->requests), sub_u64(now.bytes, last->bytes));
+    uint64_t earlier_us = scale_u64(COST_MEMORY_US, meter->cost_ppm ? meter->cost_ppm : PPM, PPM);
+    if (sub_u64(now.bytes, last->bytes) >= ENOUGH_BYTES)
+        meter->cost_ppm =
+            scale_u64(earlier_us + sub_u64(now.us, last->us), PPM, COST_MEMORY_US + nominal_us);
+}
+
 void read_meter_update(struct read_meter *meter)
 {
     char diskstats[16384];
@@ -81,6 +117,7 @@ void read_meter_update(struct read_meter *meter)
         file_read(AT_FDCWD, "/proc/swaps", swaps, sizeof(swaps)) < 0)
         return;
     struct disk_reads now = diskstats_parse(diskstats, swaps);
+    update_cost(meter, now.files);
     update(&meter->swap_us_per_mib, &meter->last.swap, now.swap);
     update(&meter->file_us_per_mib, &meter->last.files, now.files);
 }

@@ -8,6 +8,7 @@
 struct read_totals {
     uint64_t bytes;
     uint64_t us;
+    uint64_t requests;
 };
 
 struct disk_reads {
@@ -22,9 +23,19 @@ struct read_meter {
     struct disk_reads last;
     uint64_t swap_us_per_mib; /* 0 until enough was read to tell */
     uint64_t file_us_per_mib;
+    uint64_t cost_ppm; /* the time that reads of files take, over that of the nominal disk */
 };
 
 void read_meter_update(struct read_meter *meter);
+
+struct zram_use {
+    uint64_t free_bytes;
+    uint64_t stored_bytes;
+    uint64_t memory_bytes; /* that those take */
+};
+
+/* Of all zram devices that are swap. */
+struct zram_use zram_swap_use(void);
 
 /* Some swap is on a disk or in a file, rather than in zram. */
 bool swaps_to_disk(void);

@@ -45,6 +45,8 @@ static void parse_vmstat(const char *text, uint64_t page, struct memory *m)
     uint64_t deflated = 0;
     uint64_t scanned_anon = 0;
     uint64_t scanned_file = 0;
+    uint64_t scanned_by[3] = {0};
+    uint64_t zswapped_in = 0;
     m->refault_file_bytes = m->refault_anon_bytes = m->activated_file_bytes = UNKNOWN;
     m->read_bytes = m->written_bytes = m->oom_kills = UNKNOWN;
     const struct field fields[] = {
@@ -56,6 +58,10 @@ static void parse_vmstat(const char *text, uint64_t page, struct memory *m)
         FIELD("oom_kill", &m->oom_kills, 1),
         FIELD("pgscan_anon", &scanned_anon, page),
         FIELD("pgscan_file", &scanned_file, page),
+        FIELD("pgscan_kswapd", &scanned_by[0], page),
+        FIELD("pgscan_direct", &scanned_by[1], page),
+        FIELD("pgscan_khugepaged", &scanned_by[2], page),
+        FIELD("zswpin", &zswapped_in, page),
         FIELD("pgsteal_file", &m->stolen_file_bytes, page),
         FIELD("pgsteal_anon", &m->stolen_anon_bytes, page),
         FIELD("balloon_inflate", &inflated, page),
@@ -64,6 +70,8 @@ static void parse_vmstat(const char *text, uint64_t page, struct memory *m)
     parse_fields(text, fields, COUNT_OF(fields));
     m->balloon_bytes = sub_u64(inflated, deflated);
     m->scanned_bytes = scanned_anon + scanned_file;
+    m->global_scanned_bytes = scanned_by[0] + scanned_by[1] + scanned_by[2];
+    m->refault_anon_bytes += known(m->refault_anon_bytes) ? zswapped_in : 0;
 }
 
 int memory_parse(const char *meminfo, const char *vmstat, uint64_t page_bytes,

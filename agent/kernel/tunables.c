@@ -22,6 +22,7 @@ static const struct {
                                         "/proc/sys/vm/dirty_background_ratio"},
     [TUNABLE_REPORTING_ORDER] = {"/sys/module/page_reporting/parameters/page_reporting_order",
                                  NULL},
+    [TUNABLE_PERCPU_FRACTION] = {"/proc/sys/vm/percpu_pagelist_high_fraction", NULL},
 };
 
 static uint64_t read_setting(const struct tunables *tunables, const char *path)

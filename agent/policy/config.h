@@ -51,6 +51,7 @@ struct agent_config {
         int engine;
         uint64_t cold_age_us;
         uint64_t min_cold_age_us;
+        uint64_t reread_budget_ppm; /* UNKNOWN: off */
         uint64_t stall_budget_ppm;
         uint64_t max_stall_budget_ppm;
         uint64_t refault_bytes_per_s;

@@ -82,6 +82,19 @@ bool place_order(struct decision *d, enum engine_id engine, struct order order)
     return true;
 }
 
+/* A cgroup that reclaims at its own limit spoils only its own marks, and scans pass it over. */
+static void note_kernel_scans(struct policy_state *state, const struct snapshot *snapshot)
+{
+    const struct memory *memory = &snapshot->memory;
+    const struct engine_status *lru = &snapshot->engines[ENGINE_LRU];
+    bool confined = snapshot->limits_explain_scans && !lru->busy && !lru->outcome.fresh &&
+                    memory->global_scanned_bytes == state->global_scanned_bytes;
+    if (memory->scanned_bytes != state->scanned_bytes && !confined)
+        state->kernel_scanned_at_us = snapshot->now_us;
+    state->scanned_bytes = memory->scanned_bytes;
+    state->global_scanned_bytes = memory->global_scanned_bytes;
+}
+
 static void take_outcomes(struct decision *d)
 {
     struct policy_state *state = d->state;
@@ -97,12 +110,10 @@ static void take_outcomes(struct decision *d)
             continue;
         state->reclaimed_at_us = snapshot->now_us;
         state->handback.freed_bytes += outcome->reclaimed_bytes;
-        if (order->reach != EVICT_EXPENDABLE)
+        if (order->reach == EVICT_COLD || (order->reach == EVICT_ANY && !d->terms.enforced))
             gate_watch(&state->gate, snapshot);
     }
-    if (snapshot->memory.scanned_bytes != state->scanned_bytes)
-        state->kernel_scanned_at_us = snapshot->now_us;
-    state->scanned_bytes = snapshot->memory.scanned_bytes;
+    note_kernel_scans(state, snapshot);
 }
 
 static void explain_gate(struct decision *d, bool just_paused)

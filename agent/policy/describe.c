@@ -2,6 +2,9 @@
 #include "agent/policy/decide.h"
 #include "agent/policy/parts.h"
 
+/* The host meets a claim in about this time, and the next one follows if that was too little. */
+#define UNTRACKED_NEED_US (2 * SEC)
+
 static void describe_memory(const struct memory *memory, struct report *report)
 {
     report->total_bytes = memory->usable_bytes + memory->balloon_bytes;
@@ -23,6 +26,22 @@ static void describe_memory(const struct memory *memory, struct report *report)
     report->oom_kills = memory->oom_kills;
 }
 
+/*
+ * Of memory that the tracker cannot see, the scans tell only what is cold, and the kernel only how
+ * fast the rest comes back. The one is worth nothing, and the other any price.
+ */
+static void describe_curve(const struct snapshot *snapshot, uint64_t scanned_cold_bytes,
+                           struct curve *curve)
+{
+    const struct rates *rates = &snapshot->rates;
+    uint64_t per_s = rates->untracked_gain_bytes_per_s + rates->anon_gain_bytes_per_s;
+    *curve = snapshot->heat.curve;
+    for (size_t i = 0; i < PRICE_COUNT; i++) {
+        curve->cheaper_bytes[i] += scanned_cold_bytes;
+        curve->missing_bytes[i] += scale_u64(per_s, UNTRACKED_NEED_US, SEC);
+    }
+}
+
 static void describe_use(const struct agent_config *config, const struct policy_state *state,
                          const struct snapshot *snapshot, struct report *report)
 {
@@ -40,6 +59,8 @@ static void describe_use(const struct agent_config *config, const struct policy_
     cold_anon += owed;
     spare_anon += owed;
 
+    if (snapshot->tracking || snapshot->rates.untracked_stream_bytes)
+        report->streamed_bytes = snapshot->rates.untracked_stream_bytes;
     if (!snapshot->tracking) {
         /* Cache counts as in use until a probe has shown otherwise, and no age is known. */
         uint64_t probed =
@@ -55,11 +76,13 @@ static void describe_use(const struct agent_config *config, const struct policy_
     }
     uint64_t mapped_in_use = min_u64(heat->mapped_bytes, memory->mapped_bytes - cold_mapped);
     report->working_set_bytes = anon_in_use + mapped_in_use + heat->working_bytes +
-                                heat->lost_bytes + snapshot->foreign_cache_bytes;
+                                heat->lost_bytes +
+                                sub_u64(snapshot->foreign_cache_bytes, report->streamed_bytes);
     report->cold_bytes = cold_anon + cold_mapped + heat->cold_bytes;
     report->reclaimable_bytes = spare_anon + cold_mapped;
-    report->streamed_bytes = heat->streamed_bytes;
+    report->streamed_bytes += heat->streamed_bytes;
     report->wanted_bytes = heat->wanted_bytes;
+    describe_curve(snapshot, spare_anon + cold_mapped, &report->curve);
     bool evicts = snapshot->engines[ENGINE_HEAT].ready;
     report->reclaimable_bytes += evicts ? heat->reclaimable_bytes : 0;
     for (size_t i = 0; i < REPORT_AGE_COUNT; i++) {
@@ -79,6 +102,8 @@ void describe(const struct agent_config *config, const struct policy_state *stat
     report->stall_ppm = snapshot->rates.stall_ppm;
     report->gain_bytes_per_s = gain_bytes_per_s(&snapshot->rates);
     report->stream_bytes_per_s = snapshot->rates.stream_read_bytes_per_s;
+    report->reread_bytes = snapshot->reread_bytes;
+    report->reread_ppm = snapshot->reread_ppm;
     report->swappiness = snapshot->swappiness.now;
     report->reporting_order = snapshot->reporting_order.now;
     report->quota_exceeds += state->gate.quota_exceeds;

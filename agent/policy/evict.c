@@ -26,6 +26,31 @@ static bool evict(struct decision *d, enum evict_reach reach, uint64_t bytes)
     return bytes >= SMALLEST_BATCH_BYTES && place_order(d, ENGINE_HEAT, order);
 }
 
+/* A balloon would take as much, and the kernel would choose worse, so the brake cannot help. */
+static bool may_take_data_in_use(const struct decision *d)
+{
+    return d->terms.enforced || (may_reclaim(d) && !guest_hurts(d->config, &d->terms, d->snapshot));
+}
+
+/* What comes in past a footprint stays on the host after it is freed, so room is made ahead. */
+static uint64_t expected_bytes(const struct decision *d)
+{
+    uint64_t per_s = d->terms.enforced ? d->snapshot->rates.burst_bytes_per_s : 0;
+    return min_u64(scale_u64(per_s, BUSY_TICK_US, SEC), d->terms.footprint_bytes / 32);
+}
+
+static void look_again_in_time(struct decision *d, uint64_t room)
+{
+    const struct memory *memory = &d->snapshot->memory;
+    const struct rates *rates = &d->snapshot->rates;
+    bool crowded = room < 3 * rates->stream_bytes_per_s + memory->usable_bytes / 8;
+    if (crowded && rates->stream_bytes_per_s >= STREAMING_BYTES_PER_S)
+        look_again_within(d, 2 * BUSY_TICK_US);
+    if (d->terms.enforced && rates->burst_bytes_per_s)
+        look_again_within(d, max_u64(scale_u64(room + SMALLEST_BATCH_BYTES, SEC, rates->burst_bytes_per_s),
+                                     BUSY_TICK_US / 2));
+}
+
 void plan_eviction(struct decision *d)
 {
     const struct snapshot *snapshot = d->snapshot;
@@ -33,13 +58,11 @@ void plan_eviction(struct decision *d)
     if (!snapshot->engines[ENGINE_HEAT].ready || d->terms.hold || !d->state->gate.watermarks_open)
         return;
     uint64_t footprint = footprint_bytes(&snapshot->memory);
-    uint64_t over = sub_u64(footprint, d->terms.footprint_bytes);
+    uint64_t over = sub_u64(footprint + expected_bytes(d), d->terms.footprint_bytes);
     uint64_t shortfall = stream_shortfall_bytes(snapshot);
     uint64_t room =
         min_u64(snapshot->memory.free_bytes, sub_u64(d->terms.footprint_bytes, footprint));
-    if (snapshot->rates.stream_bytes_per_s >= STREAMING_BYTES_PER_S &&
-        room < 3 * snapshot->rates.stream_bytes_per_s + snapshot->memory.usable_bytes / 8)
-        look_again_within(d, 2 * BUSY_TICK_US);
+    look_again_in_time(d, room);
     if (!engine_free(d, ENGINE_HEAT))
         return;
 
@@ -53,23 +76,21 @@ void plan_eviction(struct decision *d)
                      min_u64(max_u64(over, shortfall), heat->expendable_bytes))) {
         explain(d, ACTIVITY_STREAM, "a stream of %s/s leaves only %s of room",
                 format_size(snapshot->rates.stream_bytes_per_s).s, format_size(room).s);
-    } else if (may_reclaim(d) && !guest_hurts(d->config, &d->terms, snapshot) &&
+    } else if (may_take_data_in_use(d) &&
                evict(d, EVICT_ANY, min_u64(over, heat->evictable_bytes))) {
         explain(d, ACTIVITY_SQUEEZE, "footprint %s > lease %s", format_size(footprint).s,
                 format_size(d->terms.footprint_bytes).s);
     }
 }
 
-/* Only into room that the host has granted, and that the guest is not about to use itself. */
+/* Only once the host has lifted every limit, and into room that the guest is not about to use. */
 void plan_rewarm(struct decision *d)
 {
     const struct snapshot *snapshot = d->snapshot;
     const struct memory *memory = &snapshot->memory;
     struct policy_state *state = d->state;
-    uint64_t limit = min_u64(d->terms.footprint_bytes, memory->usable_bytes);
-    uint64_t room = sub_u64(limit - limit / 8, footprint_bytes(memory));
-    bool limited = memory->balloon_bytes > 0 || limit < memory->usable_bytes;
-    if (limited && room == 0)
+    uint64_t room = sub_u64(memory->usable_bytes / 8 * 7, footprint_bytes(memory));
+    if (d->terms.footprint_bytes < memory->usable_bytes || memory->balloon_bytes != 0)
         state->squeezed_at_us = snapshot->now_us;
 
     uint64_t since_us = snapshot->now_us - state->squeezed_at_us;
@@ -77,7 +98,7 @@ void plan_rewarm(struct decision *d)
         d->terms.hold || snapshot->now_us < state->rewarm_due_us || !engine_free(d, ENGINE_HEAT))
         return;
     uint64_t bytes =
-        min_u64(min_u64(room, snapshot->heat.lost_bytes), d->config->heat.rewarm_bytes_per_s);
+        min_u64(min_u64(room, snapshot->heat.rewarm_bytes), d->config->heat.rewarm_bytes_per_s);
     if (bytes < SMALLEST_BATCH_BYTES)
         return;
     d->plan->orders[ENGINE_HEAT] = (struct order){.go = true,
@@ -86,6 +107,6 @@ void plan_rewarm(struct decision *d)
                                                   .time_us = SEC,
                                                   .cold_age_us = d->terms.cold_age_us};
     state->rewarm_due_us = snapshot->now_us + SEC;
-    explain(d, ACTIVITY_REWARM, "the squeeze is over, and took %s that is still in use",
-            format_size(snapshot->heat.lost_bytes).s);
+    explain(d, ACTIVITY_REWARM, "the squeeze is over, and took %s that is about to be read",
+            format_size(snapshot->heat.rewarm_bytes).s);
 }

@@ -9,6 +9,7 @@ struct terms terms_in_force(const struct agent_config *config, const struct snap
 {
     struct terms terms = {
         .cold_age_us = config->reclaim.cold_age_us,
+        .reread_budget_ppm = known_or(config->reclaim.reread_budget_ppm, REREAD_BUDGET_OFF),
         .stall_budget_ppm = config->reclaim.stall_budget_ppm,
         .footprint_bytes = UNKNOWN,
     };
@@ -17,12 +18,18 @@ struct terms terms_in_force(const struct agent_config *config, const struct snap
     const struct lease *lease = &snapshot->lease;
     if (known(lease->cold_age_us))
         terms.cold_age_us = max_u64(lease->cold_age_us, config->reclaim.min_cold_age_us);
+    /* A host that knows no budget shortens the age to get memory, and counts on all of that. */
+    if (known(lease->reread_budget_ppm))
+        terms.reread_budget_ppm = lease->reread_budget_ppm;
+    else if (terms.cold_age_us < config->reclaim.cold_age_us)
+        terms.reread_budget_ppm = REREAD_BUDGET_OFF;
     if (known(lease->stall_budget_ppm))
         terms.stall_budget_ppm =
             min_u64(lease->stall_budget_ppm, config->reclaim.max_stall_budget_ppm);
     if (known(lease->footprint_bytes))
         terms.footprint_bytes =
             max_u64(lease->footprint_bytes, config->reclaim.min_footprint_bytes);
+    terms.enforced = lease->enforced && known(terms.footprint_bytes);
     terms.hold = lease->hold;
     return terms;
 }

@@ -11,6 +11,13 @@
 #define LOW_ORDER_US (12 * SEC) /* reporting wakes every 2 s, and does part of each list */
 #define BURST_CPU_US SEC
 
+/*
+ * Freed pages wait on per-CPU lists, 48 MiB of them in a guest of 1 GiB. They are not reported, and
+ * each keeps its whole block from being joined. This makes the lists as short as they were up to
+ * Linux 5.13, which raised what `scatter` returns from 41% to 93%.
+ */
+#define SHORT_LISTS_FRACTION 1024
+
 static uint64_t worth_bytes(const struct memory *memory)
 {
     return max_u64(WORTH_A_ROUND_BYTES, memory->usable_bytes / 512);
@@ -63,13 +70,24 @@ static void start_round_if_ripe(struct decision *d)
     }
 }
 
+static void plan_short_lists(struct decision *d)
+{
+    const struct snapshot *snapshot = d->snapshot;
+    uint64_t reclaimed_at_us = d->state->reclaimed_at_us;
+    bool freeing = reclaimed_at_us && snapshot->now_us - reclaimed_at_us < LOW_ORDER_US &&
+                   d->state->handback.freed_bytes >= worth_bytes(&snapshot->memory);
+    if ((freeing || snapshot->now_us < d->state->handback.low_until_us) &&
+        snapshot->percpu_fraction.own < SHORT_LISTS_FRACTION)
+        d->plan->percpu_fraction = SHORT_LISTS_FRACTION;
+}
+
 void plan_handback(struct decision *d)
 {
     const struct snapshot *snapshot = d->snapshot;
     struct handback_state *handback = &d->state->handback;
     uint64_t now_us = snapshot->now_us;
     uint64_t share_ppm = d->config->handback.budget_ppm;
-    d->plan->reporting_order = UNKNOWN;
+    d->plan->reporting_order = d->plan->percpu_fraction = UNKNOWN;
     if (!snapshot->reporting || d->terms.hold)
         return;
 
@@ -89,4 +107,6 @@ void plan_handback(struct decision *d)
     if (now_us < handback->low_until_us &&
         d->config->handback.min_order < known_or(snapshot->reporting_order.own, 0))
         d->plan->reporting_order = d->config->handback.min_order;
+    if (share_ppm)
+        plan_short_lists(d);
 }

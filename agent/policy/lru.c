@@ -46,7 +46,8 @@ static void take_outcome(struct decision *d)
 static uint64_t unjudged_bytes(const struct snapshot *snapshot)
 {
     uint64_t spare = spare_cache_bytes(&snapshot->memory);
-    if (damon_sees_files(snapshot))
+    /* A probe finds the hot data by evicting some, which nobody has chosen where BPF is on. */
+    if (damon_sees_files(snapshot) || snapshot->tracker_deaf)
         return 0;
     if (!snapshot->engines[ENGINE_HEAT].ready)
         return spare;

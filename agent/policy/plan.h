@@ -39,10 +39,11 @@ enum activity {
 
 struct plan {
     struct order orders[ENGINE_COUNT];
-    uint64_t swappiness; /* these four are UNKNOWN for the administrator's own value */
+    uint64_t swappiness; /* these five are UNKNOWN for the administrator's own value */
     uint64_t dirty_limit_bytes;
     uint64_t dirty_background_bytes;
     uint64_t reporting_order;
+    uint64_t percpu_fraction;
     bool compact;
     bool only_sort;   /* lend DAMON to LRU sorting */
     uint64_t next_us; /* until the next look */
@@ -54,7 +55,9 @@ struct plan {
 /* The lease as the guest's own config allows it. */
 struct terms {
     uint64_t cold_age_us;
+    uint64_t reread_budget_ppm;
     uint64_t stall_budget_ppm;
     uint64_t footprint_bytes; /* UNKNOWN for no limit */
+    bool enforced;            /* a balloon follows if the footprint is not kept */
     bool hold;
 };

@@ -18,7 +18,7 @@ static bool is_stirred(const struct decision *d)
     const struct snapshot *snapshot = d->snapshot;
     const struct plan *plan = d->plan;
     bool working = plan->activity != ACTIVITY_IDLE || plan->compact ||
-                   known(plan->reporting_order) || known(plan->dirty_background_bytes) ||
+                   known(plan->reporting_order) || known(plan->percpu_fraction) || known(plan->dirty_background_bytes) ||
                    d->state->reclaimed_at_us == snapshot->now_us;
     bool squeezed = snapshot->memory.balloon_bytes > 0 || known(d->terms.footprint_bytes);
     return working || squeezed || footprint_moved(d) ||

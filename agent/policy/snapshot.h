@@ -24,6 +24,10 @@ struct memory {
     uint64_t swap_total_bytes;
     uint64_t swap_free_bytes;
     uint64_t swap_cache_bytes;
+    uint64_t zram_free_bytes;   /* of swap_free_bytes */
+    uint64_t zram_cost_ppm;     /* the memory that a page still takes there */
+    uint64_t unswappable_bytes; /* of anon_bytes, by memory.swap.max */
+    uint64_t guaranteed_bytes;  /* cache under memory.min */
     uint64_t stranded_bytes;
 
     uint64_t refault_file_bytes;
@@ -32,6 +36,7 @@ struct memory {
     uint64_t read_bytes;
     uint64_t written_bytes;
     uint64_t scanned_bytes; /* by the kernel's reclaim, memory.reclaim included */
+    uint64_t global_scanned_bytes; /* the part of that which was for no one cgroup */
     uint64_t stolen_file_bytes;
     uint64_t stolen_anon_bytes;
     uint64_t oom_kills;
@@ -46,6 +51,10 @@ struct rates {
     uint64_t stream_bytes_per_s;      /* through the cache, read or written */
     uint64_t stream_read_bytes_per_s; /* the part of it that comes from disk */
     uint64_t written_bytes_per_s;
+    uint64_t burst_bytes_per_s;          /* the most read from disk lately; it fades over a minute */
+    uint64_t untracked_read_bytes_per_s; /* from disk, and unseen by the tracker */
+    uint64_t untracked_gain_bytes_per_s; /* the part of the file gain that is among those */
+    uint64_t untracked_stream_bytes;     /* the cache that streams among those have filled */
 };
 
 /* What an engine's last order came to. */
@@ -80,18 +89,23 @@ struct dirty_limit {
 
 struct snapshot {
     uint64_t now_us;
+    uint64_t paused_us; /* a counter of the time for which the guest was seen to get no CPU */
     struct memory memory;
     struct rates rates;
+    uint64_t reread_bytes; /* a counter */
+    uint64_t reread_ppm;
 
     bool leased;
     struct lease lease;
 
     bool tracking; /* heat is filled in */
+    bool tracker_deaf;
     struct heat_summary heat;
     uint64_t foreign_cache_bytes; /* on filesystems that the tracker cannot follow */
 
     struct engine_status engines[ENGINE_COUNT];
     uint64_t memory_end; /* the physical address at which RAM ends */
+    bool limits_explain_scans; /* some cgroup is known to reclaim at its own limit */
     bool mglru;
     bool only_sorting; /* DAMON is lent to LRU sorting, and looks for no cold memory */
 
@@ -99,11 +113,13 @@ struct snapshot {
     struct tunable swappiness;
     uint64_t file_read_us_per_mib; /* what the disks took lately; UNKNOWN before any read */
     uint64_t swap_read_us_per_mib;
+    uint64_t disk_cost_ppm; /* the time that reads take, over that of the nominal disk */
     struct dirty_limit own_dirty; /* the administrator's */
     struct dirty_limit own_background;
 
     bool reporting;
     struct tunable reporting_order;
+    struct tunable percpu_fraction;
     bool compacting;
     uint64_t compaction_cpu_us; /* a counter */
 };
@@ -120,13 +136,22 @@ static inline uint64_t used_bytes(const struct memory *memory)
 
 static inline uint64_t swappable_bytes(const struct memory *memory)
 {
-    return min_u64(sub_u64(memory->anon_bytes, memory->locked_bytes), memory->swap_free_bytes);
+    uint64_t movable = sub_u64(memory->anon_bytes, memory->locked_bytes + memory->unswappable_bytes);
+    return min_u64(movable, memory->swap_free_bytes);
 }
 
 static inline uint64_t pinned_bytes(const struct memory *memory)
 {
-    return sub_u64(used_bytes(memory), memory->slab_cache_bytes + swappable_bytes(memory)) +
-           memory->locked_cache_bytes;
+    uint64_t swappable = swappable_bytes(memory);
+    uint64_t compressed = scale_u64(min_u64(swappable, memory->zram_free_bytes), memory->zram_cost_ppm, PPM);
+    return sub_u64(used_bytes(memory) + compressed, memory->slab_cache_bytes + swappable) +
+           min_u64(memory->locked_cache_bytes + memory->guaranteed_bytes, memory->cache_bytes);
+}
+
+/* The most that this guest could ever cache. */
+static inline uint64_t capacity_bytes(const struct memory *memory)
+{
+    return sub_u64(memory->usable_bytes + memory->balloon_bytes, pinned_bytes(memory));
 }
 
 static inline uint64_t gain_bytes_per_s(const struct rates *rates)

@@ -71,6 +71,7 @@ struct policy_state {
     struct order running[ENGINE_COUNT];
     uint64_t reclaimed_at_us;
     uint64_t scanned_bytes;
+    uint64_t global_scanned_bytes;
     uint64_t kernel_scanned_at_us; /* the kernel's reclaim clears the bits that scans read */
     uint64_t lru_rests_until_us;
     uint64_t anon_owed_bytes; /* found cold or written to swap, for memory.reclaim to finish */

@@ -74,7 +74,7 @@ _ebb_offer_settings() {
         cur=${cur#mode=}
         _ebb_offer 'managed never-inflate off'
     else
-        _ebb_offer 'floor= ceiling= shares= cold-age= mode='
+        _ebb_offer 'floor= ceiling= shares= cold-age= reread-budget= mode='
         compopt -o nospace 2>/dev/null
     fi
 }

@@ -1,4 +1,4 @@
-/* ebbctl explain: the inputs, the rule and the result of a guest's recent decisions. */
+/* ebbctl explain: the inputs, the rule and the result of a guest's recent decisions, and its curve. */
 #include <string.h>
 #include <time.h>
 
@@ -97,6 +97,31 @@ static void print_decision(struct canvas *canvas, json_object *decision)
     print_figures(canvas, decision, "result");
 }
 
+static void print_curve(json_object *reply)
+{
+    struct canvas canvas = canvas_stdout();
+    json_object *points = list_of(reply, "curve");
+    if (!list_length(points))
+        return;
+    canvas_newline(&canvas);
+    canvas_wrap(&canvas, STYLE_PLAIN,
+                "Its curve: the time that it would wait for its disk with other host memory.");
+    for (size_t i = 0; i < list_length(points); i++) {
+        json_object *point = list_at(points, i);
+        uint64_t bytes = json_get_u64(point, "host_bytes");
+        uint64_t loss = json_get_u64(point, "loss_ppm");
+        canvas_print(&canvas, STYLE_STRONG, "  %s", format_size(bytes).s);
+        canvas_tab(&canvas, TEXT_COLUMN);
+        if (bytes == json_get_u64(reply, "host_bytes"))
+            canvas_print(&canvas, STYLE_STRONG, "now");
+        else
+            canvas_print(&canvas, STYLE_PLAIN, "%s of its time %s",
+                         format_ratio(known_or(loss, json_get_u64(point, "gain_ppm"))).s,
+                         known(loss) ? "more" : "less");
+        canvas_newline(&canvas);
+    }
+}
+
 static void print_decisions(json_object *reply)
 {
     struct canvas canvas = canvas_stdout();
@@ -120,9 +145,11 @@ int run_explain(const struct invocation *call, struct error *err)
     AUTO_JSON json_object *reply = NULL;
     if (daemon_call(call, CONTROL_EXPLAIN, arguments, DAEMON_TIMEOUT_US, &reply, err) < 0)
         return EXIT_FAILURE;
-    if (call->json)
+    if (call->json) {
         print_json(reply);
-    else
+    } else {
         print_decisions(reply);
+        print_curve(reply);
+    }
     return EXIT_SUCCESS;
 }

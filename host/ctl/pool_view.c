@@ -107,8 +107,8 @@ void pool_view_print(struct canvas *canvas, json_object *status)
         canvas_print(canvas, STYLE_WARN, "dry run: would save %s",
                      format_size(json_get_u64(status, "would_save_bytes")).s);
     else
-        canvas_print(canvas, STYLE_PLAIN, "returned %s",
-                     format_size(json_get_u64(status, "returned_bytes")).s);
+        canvas_print(canvas, STYLE_PLAIN, "saved %s",
+                     format_size(json_get_u64(status, "saved_bytes")).s);
     canvas_print(canvas, STYLE_PLAIN, "   headroom %s   cold age %s",
                  format_size(json_get_u64(status, "headroom_bytes")).s,
                  format_duration(json_get_u64(status, "cold_age_us")).s);

@@ -104,11 +104,13 @@ static void print_terms(const char *name, const struct guest_terms *terms)
     struct unit_text ceiling = format_size_exact(terms->ceiling_bytes);
     struct unit_text cold_age = format_duration_exact(terms->cold_age_us);
     struct unit_text shares;
+    bool has_budget = known(terms->reread_budget_ppm);
     (void)snprintf(shares.s, sizeof(shares.s), "%" PRIu64, terms->shares);
-    printf("%s: floor=%s ceiling=%s shares=%s cold-age=%s mode=%s\n", safe_name(name).s,
+    printf("%s: floor=%s ceiling=%s shares=%s cold-age=%s mode=%s%s%s\n", safe_name(name).s,
            or_default(terms->floor_bytes, &floor), or_default(terms->ceiling_bytes, &ceiling),
            or_default(terms->shares, &shares), or_default(terms->cold_age_us, &cold_age),
-           guest_mode_name(terms->mode));
+           guest_mode_name(terms->mode), has_budget ? " reread-budget=" : "",
+           has_budget ? format_budget(terms->reread_budget_ppm).s : "");
 }
 
 static void print_terms_json(const char *name, const struct guest_terms *terms)
@@ -119,6 +121,7 @@ static void print_terms_json(const char *name, const struct guest_terms *terms)
     json_set_u64(output, "ceiling_bytes", terms->ceiling_bytes);
     json_set_u64(output, "shares", terms->shares);
     json_set_u64(output, "cold_age_us", terms->cold_age_us);
+    json_set_u64(output, "reread_budget_ppm", terms->reread_budget_ppm);
     if (terms->mode != MODE_DEFAULT)
         json_set_text(output, "mode", guest_mode_name(terms->mode));
     print_json(output);

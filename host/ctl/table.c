@@ -10,26 +10,28 @@
 
 #define NAME_LEAST 10
 #define FIGURE_WIDTH 5 /* fits "1023M", so that columns stand still while figures change */
-#define STALL_WARN_PPM 5000
-#define STALL_BAD_PPM 50000
+#define HARM_WARN_PPM 5000
+#define HARM_BAD_PPM 50000
 
 static const struct {
     const char *title;
     const char *key;
     struct unit_text (*format)(uint64_t value); /* NULL for text */
-} columns[COLUMN_COUNT] = {
+} columns[] = {
     [COLUMN_GUEST] = {"GUEST", "name", NULL},
     [COLUMN_STATE] = {"STATE", "state", NULL},
     [COLUMN_SIZE] = {"SIZE", "size_bytes", format_size},
     [COLUMN_HOST] = {"HOST", "host_bytes", format_size},
     [COLUMN_WSET] = {"WSET", "working_set_bytes", format_size},
     [COLUMN_COLD] = {"COLD", "cold_bytes", format_size},
+    [COLUMN_SAVED] = {"SAVED", "saved_bytes", format_size},
+    [COLUMN_REREAD] = {"REREAD", "reread_ppm", format_ratio},
     [COLUMN_RETURNED] = {"RETURNED", "returned_bytes", format_size},
     [COLUMN_STALL] = {"STALL", "stall_ppm", format_ratio},
 };
 
-static const enum column first_to_go[] = {COLUMN_SIZE, COLUMN_STATE, COLUMN_RETURNED,
-                                          COLUMN_COLD, COLUMN_WSET,  COLUMN_STALL};
+static const enum column first_to_go[] = {COLUMN_SIZE, COLUMN_STATE, COLUMN_COLD, COLUMN_SAVED, COLUMN_WSET,
+    COLUMN_REREAD, COLUMN_STALL};
 
 /* Any other state wants an operator's attention. */
 static const struct {
@@ -49,12 +51,12 @@ const char *column_title(enum column column)
 
 int column_parse(const char *name, enum column *column, struct error *err)
 {
-    for (*column = 0; *column < COLUMN_COUNT; (*column)++)
+    for (*column = 0; *column < COUNT_OF(columns); (*column)++)
         if (strcasecmp(name, columns[*column].title) == 0)
             return 0;
     return error_set(err, -EINVAL,
                      "--sort '%.64s': no such column; use guest, state, size, host, wset, cold, "
-                     "returned or stall",
+                     "saved, reread, returned or stall",
                      safe_name(name).s);
 }
 
@@ -114,8 +116,8 @@ static enum style cell_style(json_object *guest, enum column column)
     uint64_t value = known_or(json_get_u64(guest, columns[column].key), 0);
     if (value == 0)
         return STYLE_FAINT;
-    if (column == COLUMN_STALL && value >= STALL_WARN_PPM)
-        return value >= STALL_BAD_PPM ? STYLE_BAD : STYLE_WARN;
+    if ((column == COLUMN_STALL || column == COLUMN_REREAD) && value >= HARM_WARN_PPM)
+        return value >= HARM_BAD_PPM ? STYLE_BAD : STYLE_WARN;
     return column == COLUMN_COLD ? STYLE_COLD : STYLE_PLAIN;
 }
 

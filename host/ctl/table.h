@@ -11,9 +11,11 @@ enum column {
     COLUMN_HOST,
     COLUMN_WSET,
     COLUMN_COLD,
-    COLUMN_RETURNED,
+    COLUMN_SAVED,
+    COLUMN_REREAD,
     COLUMN_STALL,
     COLUMN_COUNT,
+    COLUMN_RETURNED = COLUMN_COUNT, /* an order, with no column of its own */
 };
 
 struct table {

@@ -1,4 +1,5 @@
 /* A guest's plan, carried out. */
+#include "host/guest/signals.h"
 #include "host/guest/visit.h"
 
 /* It outlasts a restart of ebbd, and is renewed after a third of this. */
@@ -9,13 +10,7 @@
 static void send_lease(const struct guest *guest)
 {
     const struct guest_plan *plan = &guest->policy.plan;
-    const struct lease lease = {
-        .cold_age_us = plan->cold_age_us,
-        .stall_budget_ppm = plan->stall_budget_ppm,
-        .footprint_bytes = plan->footprint_bytes,
-        .ttl_us = LEASE_TTL_US,
-        .hold = plan->hold,
-    };
+    const struct lease lease = lease_from_plan(plan, LEASE_TTL_US);
     link_set_lease(guest->link, known(plan->cold_age_us) || plan->hold ? &lease : NULL);
 }
 
@@ -25,7 +20,7 @@ static void move_balloon(struct guest *guest)
     uint64_t target = guest->policy.plan.target_bytes;
     uint64_t full = guest->owner.operator_bytes;
 
-    if (target + MIB >= full)
+    if (target + MIB >= full && target <= full + MIB)
         target = full;
     else
         target = owner_mark(target, demand->floor_size_bytes, demand->ceiling_size_bytes);
@@ -61,7 +56,8 @@ bool guest_release(struct guest *guest)
 
     if (guest->link)
         link_set_lease(guest->link, NULL);
-    if (guest->in_job || guest->arriving || !known(visit_target(guest)))
+    if (guest->in_job || guest->arriving || !known(visit_target(guest)) ||
+        visit_target(guest) > full) /* it needs more than its own size, and would be killed there */
         return true;
     if (visit_target(guest) != full)
         visit_resize(guest, full);

@@ -11,6 +11,8 @@
 /* Balloon statistics stand in for an agent that has been quiet for this long. */
 #define AGENT_GONE_US (60 * SEC)
 
+#define OUT_OF_MEMORY_BYTES (16 * MIB)
+
 static void forget_agent(struct guest *guest)
 {
     struct guest_snapshot *seen = &guest->policy.seen;
@@ -72,6 +74,11 @@ static void on_report(const struct report *report, bool pressure, void *data)
     if (report->has_balloon == TRISTATE_NO)
         owner_emptied(&guest->owner, maximum);
 
+    /* Deflate-on-OOM frees a MiB at a time. An operator's raise leaves far more. */
+    if (guest->facts.autodeflate && guest->report.available_bytes < OUT_OF_MEMORY_BYTES &&
+        known(guest->report.balloon_bytes))
+        owner_ran_out(&guest->owner, maximum - guest->report.balloon_bytes);
+
     bool urgent = pressure && known(visit_target(guest));
     if (urgent || first)
         guest->context->changed(urgent, guest->context->data);
@@ -103,6 +110,9 @@ void guest_take_facts(struct guest *guest, const struct call *call)
     if (guest->inspected && call->facts.maximum_bytes != guest->facts.maximum_bytes) {
         guest_signals_clear(&guest->policy.seen.signals);
         guest->tasks |= TASK_STATS;
+        if (known(guest->owner.size_bytes))
+            guest->queued_bytes =
+                owner_resized(&guest->owner, guest->facts.maximum_bytes, call->facts.maximum_bytes);
     }
     guest->facts = call->facts;
     guest->stored_bytes = call->stored_bytes;
@@ -123,7 +133,9 @@ static void follow_size(struct guest *guest, uint64_t size_bytes, uint64_t now_u
     if (!known(owner->size_bytes)) {
         bool recorded = ledger_get(guest->context->ledger, guest->uuid, &record) &&
                         record.operator_bytes <= guest->facts.maximum_bytes;
-        owner_init(owner, size_bytes, guest->stored_bytes, recorded ? &record : NULL, now_us);
+        uint64_t carried = guest->facts.operator_balloon_bytes;
+        uint64_t own = known(carried) ? sub_u64(guest->facts.maximum_bytes, carried) : guest->stored_bytes;
+        owner_init(owner, size_bytes, own, recorded ? &record : NULL, now_us);
         return;
     }
     guest->size_is_stale &= size_bytes != owner->operator_bytes;
@@ -178,12 +190,19 @@ void guest_take_stats(struct guest *guest, const struct call *call)
     uint64_t now_us = monotonic_us();
     bool first = !known(guest->stats_us);
 
+    /* Memory has been plugged in, and the size means nothing until the XML is read again. */
+    if (!first && known(call->stats.size_bytes) && call->stats.size_bytes > guest->facts.maximum_bytes &&
+        now_us - guest->inspected_us > SEC) {
+        guest->tasks |= TASK_INSPECT | TASK_STATS;
+        return;
+    }
     guest->stats = call->stats;
     guest->stats.size_bytes = facts_size(&guest->facts, call->stats.size_bytes);
     guest->stats_us = now_us;
     if (known(call->stats.size_bytes) || !guest->facts.has_balloon)
         follow_size(guest, guest->stats.size_bytes, now_us);
-    follow_process(guest, call->pid);
+    if (call->pid) /* one that has matched stays the guest's until it ends */
+        follow_process(guest, call->pid);
     follow_guest_stats(guest, now_us);
     if (first)
         guest->context->changed(false, guest->context->data);

@@ -70,6 +70,8 @@ struct guest {
     struct history history;
     uint64_t counted_bytes; /* the mark from which a fall in host memory is measured */
     uint64_t returned_bytes;
+    uint64_t peak_bytes;  /* the most that it has held */
+    uint64_t saved_bytes; /* and how far it is below that */
     uint64_t balloon_calls;
     uint64_t bad_messages;
 };

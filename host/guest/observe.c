@@ -41,6 +41,8 @@ static bool read_process(struct guest *guest, uint64_t now_us)
 
 static void count_returned(struct guest *guest, uint64_t host_bytes)
 {
+    guest->peak_bytes = max_u64(guest->peak_bytes, host_bytes);
+    guest->saved_bytes = guest->peak_bytes - host_bytes < FLICKER_BYTES ? 0 : guest->peak_bytes - host_bytes;
     if (!known(guest->counted_bytes) || host_bytes > guest->counted_bytes) {
         guest->counted_bytes = host_bytes;
     } else if (guest->counted_bytes - host_bytes >= FLICKER_BYTES) {
@@ -120,6 +122,7 @@ static void copy_facts(struct guest *guest)
     seen->pinned = facts_pinned_by(facts) != NULL;
     seen->has_channel = facts->has_channel;
     seen->has_balloon = facts->has_balloon && guest->report.has_balloon != TRISTATE_NO;
+    seen->rigid = !facts->autodeflate || guest->report.deflate_on_oom == TRISTATE_NO;
     seen->has_reporting =
         facts->free_page_reporting && guest->report.free_page_reporting != TRISTATE_NO;
 }

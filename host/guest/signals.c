@@ -34,6 +34,7 @@ void report_discard_absurd(struct report *report, uint64_t maximum_bytes)
     discard_above(&report->gain_bytes_per_s, RATE_MOST);
     discard_above(&report->stream_bytes_per_s, RATE_MOST);
     discard_above(&report->stall_ppm, PPM);
+    discard_above(&report->reread_ppm, PPM);
 }
 
 static uint64_t capped(uint64_t figure, uint64_t most)
@@ -70,6 +71,10 @@ void signals_from_report(const struct report *report, uint64_t maximum_bytes, ui
     signals->stream_bytes_per_s = report->stream_bytes_per_s;
     signals->stall_ppm = report->stall_ppm;
 
+    signals->curve = report->curve;
+    if (curve_is_known(&signals->curve))
+        curve_bound(&signals->curve, occupied, maximum_bytes);
+
     uint64_t most = occupied;
     for (size_t i = 0; i < IDLE_AGE_COUNT; i++) {
         signals->idle_bytes[i] = capped(report->idle_bytes[i], most);
@@ -103,4 +108,17 @@ void signals_from_stats(const struct balloon_stats *stats, const struct balloon_
     signals->available_bytes = available;
     signals->gain_bytes_per_s =
         min_u64(reread / max_u64(sub_u64(stats->updated_s, earlier->updated_s), 1), RATE_MOST);
+}
+
+struct lease lease_from_plan(const struct guest_plan *plan, uint64_t ttl_us)
+{
+    return (struct lease){
+        .cold_age_us = plan->cold_age_us,
+        .reread_budget_ppm = plan->reread_budget_ppm,
+        .stall_budget_ppm = plan->stall_budget_ppm,
+        .footprint_bytes = plan->footprint_bytes,
+        .enforced = plan->enforced,
+        .ttl_us = ttl_us,
+        .hold = plan->hold,
+    };
 }

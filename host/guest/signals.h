@@ -1,7 +1,7 @@
 /* The boundary at which a guest's word is checked, and turned into the policy's signals. */
 #pragma once
 
-#include "host/policy/snapshot.h"
+#include "host/policy/policy.h"
 #include "host/virt/call.h"
 #include "proto/messages.h"
 
@@ -14,3 +14,5 @@ void signals_from_report(const struct report *report, uint64_t maximum_bytes, ui
 /* earlier is the sample before, for the rates. The balloon must have been still between them. */
 void signals_from_stats(const struct balloon_stats *stats, const struct balloon_stats *earlier,
                         uint64_t now_us, struct guest_signals *signals);
+
+struct lease lease_from_plan(const struct guest_plan *plan, uint64_t ttl_us);

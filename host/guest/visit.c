@@ -35,6 +35,8 @@ static void take_resize(struct guest *guest, const struct call *call)
     bool tried = (call->done & TASK_JOB) && !call->migrating;
 
     guest->balloon_calls += made;
+    if (made && known(call->operator_balloon_bytes))
+        guest->facts.operator_balloon_bytes = call->operator_balloon_bytes;
     if (made || (tried && call->target_bytes < guest->owner.size_bytes))
         owner_asked(&guest->owner, call->target_bytes, monotonic_us());
 }
@@ -104,6 +106,15 @@ static void finish(void *job)
     free(visit);
 }
 
+/* The balloon that the operator wants, if another host could not tell that without being told. */
+static uint64_t balloon_to_note(const struct guest *guest)
+{
+    uint64_t balloon = sub_u64(guest->facts.maximum_bytes, guest->owner.operator_bytes);
+    uint64_t noted = guest->facts.operator_balloon_bytes;
+    bool plain = !known(noted) && !balloon && guest->stored_bytes >= guest->facts.maximum_bytes;
+    return plain || balloon == noted ? UNKNOWN : balloon;
+}
+
 static void fill_in(struct call *call, const struct guest *guest)
 {
     memcpy(call->uuid, guest->uuid, sizeof(call->uuid));
@@ -111,6 +122,7 @@ static void fill_in(struct call *call, const struct guest *guest)
     call->id = guest->id;
     call->target_bytes = guest->queued_bytes;
     call->plugged_bytes = guest->facts.plugged_bytes;
+    call->operator_balloon_bytes = balloon_to_note(guest);
     call->stored_bytes = guest->stored_bytes;
     /* The first look must not wait for QEMU, or a hung guest would go uncounted. */
     call->tasks = guest->inspected ? guest->tasks : TASK_INSPECT;

@@ -86,12 +86,12 @@ void classify_guest(const struct round *round, struct policy_guest *guest)
     bool informed = has_signals(round, &guest->seen) && known(guest->seen.host_bytes);
 
     guest->plan.state = state_of(round, guest);
-    demand->leased = demand->ballooned = false;
+    demand->leased = demand->steerable = false;
     switch (guest->plan.state) {
     case STATE_MANAGED:
     case STATE_NO_REPORTING:
     case STATE_AGENTLESS:
-        demand->ballooned = informed && known(guest->seen.size_bytes) && !guest->seen.detached;
+        demand->steerable = informed && known(guest->seen.size_bytes) && !guest->seen.detached;
         /* fall through */
     case STATE_NO_BALLOON:
     case STATE_NEVER_INFLATE:
@@ -104,5 +104,6 @@ void classify_guest(const struct round *round, struct policy_guest *guest)
     default:
         break;
     }
+    demand->ballooned = demand->steerable && !guest->seen.operator_busy;
     demand->sharing = demand->leased || demand->ballooned;
 }

@@ -1,11 +1,8 @@
-/* Divides the pool: one cold age for all, then rounds of claims, each met by shares. */
+/* Divides the pool: one price, then rounds of claims, each met by shares. */
 #include "host/policy/stages.h"
 
-/* Slack below the watermark is worth only memory that has been idle at least this long. */
-#define WATERMARK_AGE_US (60 * SEC)
-
-/* A shortened cold age grows back by one rung in this time. */
-#define RELAX_US (2 * SEC)
+/* A shortened cold age stands for this long, so that leases do not follow each flicker. */
+#define RELAX_US (5 * SEC)
 
 /* Halvings that bring a petabyte for one share down to a byte for a million shares. */
 #define BISECTIONS 70
@@ -13,85 +10,27 @@
 
 typedef uint64_t (*claim_fn)(const struct policy_guest *guest);
 
-/* What is left for the guests that share, once the others are charged with what they grow to. */
+/* What is left for the guests that share, once the others are charged. */
 static uint64_t budget_bytes(const struct round *round)
 {
     uint64_t charged = 0;
-    for (size_t i = 0; i < round->count; i++)
-        if (!round->guests[i]->demand.sharing)
-            charged += held_bytes(round->guests[i]);
+    for (size_t i = 0; i < round->count; i++) {
+        const struct policy_guest *guest = round->guests[i];
+        charged += guest->demand.sharing ? overdue_bytes(round, guest) : held_bytes(guest);
+    }
     return sub_u64(round->limit_bytes, charged);
 }
 
-static uint64_t demand_at(struct policy_guest *guest, uint64_t tight_age_us)
-{
-    if (!guest->demand.sharing)
-        return guest->demand.want_bytes + growth_within(guest, LOOKAHEAD_US);
-    estimate_demand(guest, estimate_age(guest, tight_age_us));
-    return guest->demand.want_bytes;
-}
-
-static uint64_t total_demand_at(const struct round *round, uint64_t tight_age_us)
-{
-    uint64_t sum = 0;
-    for (size_t i = 0; i < round->count; i++)
-        sum += demand_at(round->guests[i], tight_age_us);
-    return sum;
-}
-
-static uint64_t age_of_rung(const struct round *round, size_t rung)
-{
-    return max_u64(idle_ages_us[rung], round->config->min_cold_age_us);
-}
-
-/* The longest age at which the demand fits; failing that, the longest that frees all there is. */
-static uint64_t age_that_fits(const struct round *round)
-{
-    uint64_t demands[IDLE_AGE_COUNT] = {0};
-    uint64_t best_age = UNKNOWN;
-    uint64_t best_demand = total_demand_at(round, UNKNOWN);
-
-    if (best_demand + round->slack_bytes <= round->limit_bytes)
-        return UNKNOWN;
-    /* Guest by guest, since thousands of them do not fit in the processor's cache. */
-    for (size_t i = 0; i < round->count; i++)
-        for (size_t rung = 0; rung < IDLE_AGE_COUNT; rung++)
-            demands[rung] += demand_at(round->guests[i], age_of_rung(round, rung));
-
-    for (size_t rung = IDLE_AGE_COUNT; rung-- > 0;) {
-        uint64_t age = age_of_rung(round, rung);
-        uint64_t slack = age >= WATERMARK_AGE_US ? round->slack_bytes : 0;
-        if (best_demand + slack <= round->limit_bytes)
-            break;
-        if (demands[rung] + tolerance(0) < best_demand) {
-            best_age = age;
-            best_demand = demands[rung];
-        }
-    }
-    return best_age;
-}
-
-static uint64_t next_rung(const struct round *round, uint64_t age_us)
-{
-    for (size_t rung = 0; rung < IDLE_AGE_COUNT; rung++)
-        if (idle_ages_us[rung] > age_us && idle_ages_us[rung] < round->config->cold_age_us)
-            return idle_ages_us[rung];
-    return UNKNOWN;
-}
-
-static void choose_age(const struct round *round)
+static void choose_price(struct round *round)
 {
     struct pool_plan *pool = round->pool;
-    uint64_t age = age_that_fits(round);
 
-    if (age <= pool->tight_age_us) {
+    set_price(round);
+    uint64_t age = price_cold_age_us(round->config, pool->price);
+    if (age <= pool->tight_age_us || since_us(round->now_us, pool->tightened_us) >= RELAX_US) {
         pool->tight_age_us = age;
         pool->tightened_us = round->now_us;
-    } else if (since_us(round->now_us, pool->tightened_us) >= RELAX_US) {
-        pool->tight_age_us = min_u64(next_rung(round, pool->tight_age_us), age);
-        pool->tightened_us = round->now_us;
     }
-    total_demand_at(round, pool->tight_age_us);
 }
 
 /* What a guest gets on top of what it has, when each share above the base is worth this much. */
@@ -181,7 +120,11 @@ static uint64_t claim_growth(const struct policy_guest *guest)
 static uint64_t claim_relief(const struct policy_guest *guest)
 {
     bool suffers = guest->demand.hungry || guest->demand.distressed;
-    return is_squeezed(guest) && suffers ? guest->demand.cap_bytes : 0;
+    bool limited = known(guest->plan.footprint_bytes) && !guest->estimate.stream_capped;
+    if (suffers && (limited || is_squeezed(guest)))
+        return guest->demand.cap_bytes;
+    /* Under a footprint, a guest that takes in new data slowly shows no growth. */
+    return limited ? guest->demand.need_bytes + tolerance(guest->demand.need_bytes) : 0;
 }
 
 static uint64_t claim_what_it_holds(const struct policy_guest *guest)
@@ -222,9 +165,7 @@ static void give_spare(const struct round *round, uint64_t left)
 
 static void give_grants(struct round *round)
 {
-    uint64_t budget = budget_bytes(round);
-    uint64_t left = budget;
-    uint64_t needs = 0;
+    uint64_t left = budget_bytes(round);
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
         struct guest_demand *demand = &guest->demand;
@@ -232,13 +173,10 @@ static void give_grants(struct round *round)
             continue;
         demand->given_bytes = demand->base_bytes;
         left = sub_u64(left, demand->base_bytes);
-        needs += demand->need_bytes;
         guest->estimate.stream_capped = demand->streaming && !demand->distressed &&
                                         (guest->estimate.stream_capped || round->above_watermark);
     }
 
-    if (left && needs <= budget + round->grace_bytes)
-        left += sub_u64(needs, budget);
     round->contended = !meet_claims(round, claim_need, &left);
     if (!round->contended)
         give_spare(round, left);
@@ -288,12 +226,12 @@ void divide_pool(struct round *round)
 {
     struct pool_plan before = *round->pool;
 
-    choose_age(round);
+    choose_price(round);
     give_grants(round);
     note_who_is_over(round, false);
     if (charge_the_unmoved(round)) {
         *round->pool = before;
-        choose_age(round);
+        choose_price(round);
         give_grants(round);
     }
     note_who_is_over(round, true);

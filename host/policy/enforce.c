@@ -2,6 +2,7 @@
 #include "host/policy/stages.h"
 
 #define LEASE_HEAD_START_US (400 * MSEC) /* before a balloon goes past the guest's free memory */
+#define TRIM_GAP_US (200 * MSEC) /* for the agent to free more, and to say so */
 #define PULSE_GAP_US (30 * SEC)          /* between pulses that nothing urges */
 #define PULSE_LINGER_US (1500 * MSEC)    /* at the bottom, for the agent to free more */
 #define STALLING_STEP_GAP_US (400 * MSEC)
@@ -21,7 +22,7 @@ static uint64_t resting_size(const struct policy_guest *guest)
 {
     const struct guest_demand *demand = &guest->demand;
     uint64_t safe = min_u64(demand->safe_size_bytes, asked_size(guest));
-    return min_u64(max_u64(demand->ceiling_size_bytes, safe), guest->seen.operator_bytes);
+    return max_u64(demand->ceiling_size_bytes, safe);
 }
 
 /* The size at which the balloon has taken the guest's free memory, and nothing else. */
@@ -42,6 +43,34 @@ static uint64_t pulse_yield(const struct policy_guest *guest)
     return sub_u64(held_bytes(guest), gentle_size(guest) + guest->estimate.overhead_bytes);
 }
 
+static uint64_t excess_bytes(const struct policy_guest *guest)
+{
+    return sub_u64(held_bytes(guest), guest->plan.grant_bytes);
+}
+
+/* Free in the guest, and still resident on the host. */
+static uint64_t unreturned_bytes(const struct policy_guest *guest)
+{
+    return sub_u64(held_bytes(guest),
+                   guest->demand.occupied_size_bytes + guest->estimate.overhead_bytes);
+}
+
+/*
+ * A trim is a short pulse, for pages that the agent has freed and that are too scattered for
+ * reporting. The kernel hands out first what it freed last, so twice as much is sure to have them.
+ */
+static uint64_t trim_size(const struct policy_guest *guest)
+{
+    return max_u64(gentle_size(guest), sub_u64(guest->seen.size_bytes, 2 * unreturned_bytes(guest)));
+}
+
+static bool awaits_trim(const struct policy_guest *guest)
+{
+    return replaces_by_worth(guest) && is_over_grant(guest) &&
+           unreturned_bytes(guest) >= excess_bytes(guest) / 2 &&
+           trim_size(guest) + tolerance(0) < guest->seen.size_bytes;
+}
+
 /* A stream keeps freed memory resident, so its lease can fail. The balloon is slow: start early. */
 static bool stream_outstays(const struct round *round, const struct policy_guest *guest)
 {
@@ -49,13 +78,35 @@ static bool stream_outstays(const struct round *round, const struct policy_guest
            round->now_us - guest->squeeze.over_us >= REPORTING_PATIENCE_US;
 }
 
+/* How long the lease gets before a balloon goes past the guest's free memory. */
+static uint64_t head_start_us(const struct policy_guest *guest)
+{
+    const struct guest_signals *signals = &guest->seen.signals;
+    uint64_t counted = sub_u64(signals->occupied_bytes, known_or(signals->kernel_bytes, 0));
+    if (!replaces_by_worth(guest))
+        return guest->demand.leased ? LEASE_HEAD_START_US : 0;
+    bool complies = counted < guest->plan.footprint_bytes + guest->demand.margin_bytes / 2;
+    return complies ? REPORTING_PATIENCE_US : PULSE_LINGER_US;
+}
+
+/* It keeps to its footprint by name, but so fast that a balloon costs it less. */
+static bool thrashes(const struct policy_guest *guest)
+{
+    return guest->plan.enforced && curve_is_known(&guest->seen.signals.curve) &&
+           !replaces_by_worth(guest) && guest->plan.grant_bytes < guest->demand.need_bytes;
+}
+
 /* A stalling guest gives way only to the pool's limit, or to one that stalls below its share. */
 static bool must_force(const struct round *round, const struct policy_guest *guest)
 {
     uint64_t over = guest->squeeze.over_us;
-    uint64_t head_start = guest->demand.leased ? LEASE_HEAD_START_US : 0;
-    return known(over) && is_over_grant(guest) && round->now_us - over >= head_start &&
-           (round->breached || round->starved || stream_outstays(round, guest)) &&
+    bool overdue = known(over) && is_over_grant(guest) &&
+                   round->now_us - over >= head_start_us(guest) &&
+                   (round->breached || round->starved || stream_outstays(round, guest));
+    /* Holding it would cost it the free memory that its kernel keeps, so that has to pay. */
+    if (replaces_by_worth(guest) && !round->overdrawn)
+        overdue &= excess_bytes(guest) > guest->demand.margin_bytes / 2;
+    return (overdue || thrashes(guest)) &&
            forced_size(guest) + tolerance(0) < min_u64(asked_size(guest), guest->seen.size_bytes);
 }
 
@@ -66,7 +117,10 @@ static bool should_pulse(const struct round *round, const struct policy_guest *g
     uint64_t rest = since_us(round->now_us, squeeze->released_us);
     bool over = known(squeeze->over_us) && is_over_grant(guest);
 
-    if (guest->demand.distressed || guest->demand.hungry)
+    if (awaits_trim(guest) && (round->urgent || round->starved))
+        return rest >= (squeeze->trim_failed ? REPORTING_PATIENCE_US / 2 : TRIM_GAP_US) &&
+               !known(guest->seen.target_bytes);
+    if (guest->demand.distressed || guest->demand.hungry || (guest->seen.rigid && replaces_by_worth(guest)))
         return false;
     if (over && round->urgent)
         return rest >= SEC && pulse_yield(guest) >= least;
@@ -80,13 +134,15 @@ static bool should_pulse(const struct round *round, const struct policy_guest *g
 
 /*
  * Free memory goes in large steps. Past it, each step is small, waits for a report on the last,
- * and stays clear of dirty pages until the agent has had them written.
+ * and stays clear of dirty pages until the agent has had them written. In a large guest, no step is
+ * more than the balloon has been seen to do in a second or two.
  */
 static uint64_t next_step(const struct round *round, const struct policy_guest *guest)
 {
     const struct guest_snapshot *seen = &guest->seen;
-    uint64_t step = max_u64(32 * MIB, seen->size_bytes / 16);
-    uint64_t stride = max_u64(256 * MIB, seen->size_bytes / 8);
+    uint64_t per_s = guest->squeeze.speed_bytes_per_s;
+    uint64_t step = max_u64(32 * MIB, min_u64(seen->size_bytes / 16, per_s));
+    uint64_t stride = max_u64(256 * MIB, min_u64(seen->size_bytes / 8, 2 * per_s));
     uint64_t stepped = guest->squeeze.stepped_us;
     uint64_t over_free = max_u64(gentle_size(guest), sub_u64(seen->size_bytes, stride));
     uint64_t over_clean = known_or(seen->signals.pinned_bytes, 0) + guest->demand.margin_bytes +
@@ -125,19 +181,29 @@ static void begin_squeeze(const struct round *round, struct policy_guest *guest)
     struct guest_squeeze *squeeze = &guest->squeeze;
 
     squeeze->repeated = since_us(round->now_us, squeeze->released_us) < RELAPSE_US;
-    squeeze->calm_us = squeeze->repeated
-                           ? clamp_u64(4 * squeeze->calm_us, CALM_LEAST_US, CALM_MOST_US)
-                           : CALM_LEAST_US;
     squeeze->began_us = round->now_us;
+    guest->estimate.most_occupied_bytes = 0;
     squeeze->peak_host_bytes = held_bytes(guest);
     squeeze->forced = squeeze->inherited = false;
+    squeeze->trims = awaits_trim(guest);
     guest->plan.step = STEP_PULSE;
+}
+
+static void begin_hold(const struct round *round, struct policy_guest *guest)
+{
+    struct guest_squeeze *squeeze = &guest->squeeze;
+    squeeze->calm_us = since_us(round->now_us, squeeze->let_go_us) < RELAPSE_US
+                           ? clamp_u64(4 * squeeze->calm_us, CALM_LEAST_US, CALM_MOST_US)
+                           : CALM_LEAST_US;
+    guest->plan.step = STEP_HELD;
 }
 
 static void end_squeeze(const struct round *round, struct policy_guest *guest, enum reason reason)
 {
     if (is_squeezed(guest))
         guest->squeeze.released_us = round->now_us;
+    if (guest->plan.step == STEP_HELD)
+        guest->squeeze.let_go_us = round->now_us;
     guest->plan.step = STEP_NONE;
     guest->plan.reason = reason;
 }
@@ -149,7 +215,7 @@ static enum reason reason_for_lease(const struct policy_guest *guest)
         return REASON_STREAM;
     if (plan->grant_bytes < min_u64(guest->demand.want_bytes, guest->demand.cap_bytes))
         return REASON_SHARE;
-    if (plan->cold_age_us < guest->demand.own_age_us)
+    if (plan->cold_age_us < guest->demand.own_age_us || is_rationed(guest))
         return REASON_COLD;
     if (!known(plan->footprint_bytes))
         return REASON_ROOMY;
@@ -174,6 +240,25 @@ static bool is_at_bottom(const struct round *round, const struct policy_guest *g
            asked_size(guest) <= goal + tolerance(goal);
 }
 
+/* It fails on pages that the kernel cannot move, such as a block device's own cache. */
+static void run_trim(const struct round *round, struct policy_guest *guest)
+{
+    struct guest_squeeze *squeeze = &guest->squeeze;
+    bool arrived = known(squeeze->settled_us) && guest->seen.measured_us > squeeze->settled_us;
+    bool returned = held_bytes(guest) <= guest->plan.grant_bytes &&
+                    unreturned_bytes(guest) <= tolerance(held_bytes(guest));
+
+    guest->plan.reason = REASON_FREED;
+    if (squeeze->began_us == round->now_us) {
+        guest->plan.target_bytes = trim_size(guest);
+        squeeze->stepped_us = round->now_us;
+    } else if (arrived || returned || guest->seen.target_bytes < guest->demand.safe_size_bytes ||
+               !known(guest->seen.target_bytes)) {
+        squeeze->trim_failed = arrived && held_bytes(guest) + MIB >= squeeze->peak_host_bytes;
+        end_squeeze(round, guest, REASON_PULSED);
+    }
+}
+
 static void run_pulse(const struct round *round, struct policy_guest *guest)
 {
     struct guest_squeeze *squeeze = &guest->squeeze;
@@ -182,8 +267,12 @@ static void run_pulse(const struct round *round, struct policy_guest *guest)
     bool refills = is_pressing(guest) || guest->plan.grant_bytes < demand->need_bytes;
 
     squeeze->forced |= must_force(round, guest);
-    squeeze->forced |= squeeze->repeated && guest->estimate.stream_capped;
-    if (suffers && !(squeeze->forced && guest->plan.grant_bytes < demand->want_bytes)) {
+    squeeze->forced |= squeeze->repeated && guest->estimate.stream_capped && !replaces_by_worth(guest);
+    if (!squeeze->forced && squeeze->trims) {
+        run_trim(round, guest);
+        return;
+    }
+    if (suffers && !(squeeze->forced && is_rationed(guest))) {
         end_squeeze(round, guest, demand->distressed ? REASON_STALL : REASON_ROOM);
         return;
     }
@@ -200,7 +289,7 @@ static void run_pulse(const struct round *round, struct policy_guest *guest)
                 round->now_us - squeeze->began_us >= 2 * PULSE_LINGER_US;
     if (squeeze->forced && refills &&
         (is_at_bottom(round, guest, goal, 0) || !is_over_grant(guest)))
-        guest->plan.step = STEP_HELD;
+        begin_hold(round, guest);
     else if (returned || is_at_bottom(round, guest, goal, PULSE_LINGER_US))
         end_squeeze(round, guest, REASON_PULSED);
 
@@ -308,7 +397,7 @@ static void move_balloon(struct round *round, struct policy_guest *guest)
     if (!guest->squeeze.adopted && guest->seen.target_bytes < guest->seen.operator_bytes) {
         begin_squeeze(round, guest);
         guest->squeeze.inherited = true;
-        guest->plan.step = STEP_HELD;
+        begin_hold(round, guest);
         guest->plan.reason = reason_for_force(guest);
     }
     guest->squeeze.adopted = true;
@@ -333,17 +422,17 @@ void enforce_guest(struct round *round, struct policy_guest *guest)
     struct guest_plan *plan = &guest->plan;
 
     plan->target_bytes = UNKNOWN;
-    if (!guest->demand.ballooned)
-        let_go(round, guest);
-    else if (guest->seen.operator_busy)
+    if (guest->seen.operator_busy && guest->demand.steerable)
         end_squeeze(round, guest, REASON_OPERATOR);
+    else if (!guest->demand.ballooned)
+        let_go(round, guest);
     else
         move_balloon(round, guest);
 
     bool moving = known(guest->seen.target_bytes) && !known(guest->squeeze.settled_us);
     plan->watch =
         guest->demand.sharing && (moving || known(plan->target_bytes) || plan->step == STEP_PULSE ||
-                                  (round->growing && round->above_watermark));
+                                  (round->growing && round->above_watermark) || awaits_trim(guest));
     plan->still = plan->state == STATE_MANAGED && plan->reason == REASON_ROOMY && !plan->watch &&
                   !round->above_watermark &&
                   since_us(round->now_us, guest->estimate.stirred_us) >= STILL_US;

@@ -12,15 +12,9 @@
 #define LEASE_LAG_US (300 * MSEC) /* a growing guest must stay clear of its last footprint */
 #define STIR_BYTES (8 * MIB)
 #define HUNGER_DECAY_US (10 * SEC)
+#define LOT_SHARE 32 /* the noise in a sampled curve moves a demand by about 1% */
+#define TURNOVER_US (10 * SEC) /* longer than the bursts in the traces of workstations */
 #define LINGER_US (3 * SEC) /* gain and streaming count for this long after they were reported */
-
-/*
- * At short ages some of any hot set looks idle by chance. So an age below BUSY_AGE_US is only for
- * a guest that has gone quiet, and a hungry guest, which waits for its disk, gets a longer one.
- */
-#define BUSY_AGE_US (5 * SEC)
-#define HUNGRY_AGE_US (20 * SEC)
-#define REGRET_HALF_LIFE_US (60 * SEC)
 
 static void read_terms(const struct policy_config *config, struct policy_guest *guest)
 {
@@ -28,6 +22,8 @@ static void read_terms(const struct policy_config *config, struct policy_guest *
     struct guest_demand *demand = &guest->demand;
     uint64_t full = min_u64(seen->operator_bytes, seen->maximum_bytes);
     uint64_t floor = max_u64(full / KIB * config->floor_ppm / PPM * KIB, FLOOR_LEAST_BYTES);
+    uint64_t last_ceiling = demand->ceiling_size_bytes;
+    uint64_t last_shares = demand->shares;
 
     demand->ceiling_size_bytes = min_u64(seen->terms.ceiling_bytes, full);
     demand->floor_size_bytes =
@@ -36,6 +32,8 @@ static void read_terms(const struct policy_config *config, struct policy_guest *
     demand->own_age_us = known_or(seen->terms.cold_age_us, config->cold_age_us);
     /* With transparent huge pages, a 768 MiB guest's high watermark is 53 MiB. */
     demand->margin_bytes = min_u64(64 * MIB + seen->maximum_bytes / 128, seen->maximum_bytes / 8);
+    if (demand->ceiling_size_bytes != last_ceiling || demand->shares != last_shares)
+        price_read_terms(demand);
 }
 
 static void track_growth(struct guest_estimate *estimate, const struct guest_snapshot *seen)
@@ -64,16 +62,18 @@ static bool shows_gain(const struct guest_signals *signals)
            max_u64(GAIN_NOISE_BYTES_PER_S, known_or(signals->stream_bytes_per_s, 0) / 8);
 }
 
-/* Refaults soon after a shortened cold age took memory show that the age was too short. */
-static void track_regret(const struct round *round, struct guest_estimate *estimate, bool gain)
+static void track_programs(struct guest_estimate *estimate, const struct guest_signals *signals)
 {
-    if (gain && since_us(round->now_us, estimate->taken_us) < LINGER_US + estimate->taken_age_us) {
-        estimate->regret_age_us = max_u64(estimate->regret_age_us, 4 * estimate->taken_age_us);
-        estimate->regret_us = round->now_us;
-    } else if (since_us(round->now_us, estimate->regret_us) > REGRET_HALF_LIFE_US) {
-        estimate->regret_age_us /= 2;
-        estimate->regret_us = round->now_us;
-    }
+    uint64_t pinned = known_or(signals->pinned_bytes, signals->occupied_bytes);
+    uint64_t elapsed = max_u64(since_us(signals->at_us, estimate->signals_us), GROWTH_WINDOW_US);
+    uint64_t rise = sub_u64(pinned, estimate->pinned_at_signals_bytes);
+    uint64_t all = sub_u64(signals->occupied_bytes, estimate->occupied_at_signals_bytes);
+    uint64_t reads = known_or(signals->gain_bytes_per_s, 0) + known_or(signals->stream_bytes_per_s, 0);
+
+    estimate->program_growth_bytes_per_s = rise > STIR_BYTES ? scale_u64(rise, SEC, elapsed) : 0;
+    estimate->fills_cache = rise <= STIR_BYTES && (all > 2 * rise + MIB || reads > STREAM_NOISE_BYTES_PER_S);
+    estimate->pinned_at_signals_bytes = pinned;
+    estimate->occupied_at_signals_bytes = signals->occupied_bytes;
 }
 
 /*
@@ -85,17 +85,27 @@ static void take_signals(const struct round *round, struct policy_guest *guest)
     const struct guest_signals *signals = &guest->seen.signals;
     struct guest_estimate *estimate = &guest->estimate;
     uint64_t beyond = sub_u64(held_bytes(guest), signals->occupied_bytes);
+    /* A guest reuses what it has freed before it touches more, so growth marks a low point too. */
+    bool grew = held_bytes(guest) > estimate->host_at_signals_bytes + MIB &&
+                curve_is_known(&signals->curve) && !guest->demand.streaming &&
+                estimate->growth_bytes_per_s <= GROWTH_NOISE_BYTES_PER_S &&
+                signals->occupied_bytes >= estimate->occupied_at_signals_bytes;
 
     if (!known(estimate->signals_us))
         estimate->overhead_bytes = min_u64(beyond, plausible_overhead(guest));
     else if (beyond < estimate->overhead_bytes && !is_squeezed(guest))
         estimate->overhead_bytes -= (estimate->overhead_bytes - beyond) / 4;
+    else if (grew && !is_squeezed(guest))
+        estimate->overhead_bytes +=
+            sub_u64(min_u64(beyond, plausible_overhead(guest)), estimate->overhead_bytes) / 2;
 
     if (shows_gain(signals))
         estimate->gained_us = round->now_us;
     if (known_or(signals->stream_bytes_per_s, 0) > STREAM_NOISE_BYTES_PER_S)
         estimate->streamed_us = round->now_us;
-    track_regret(round, estimate, shows_gain(signals));
+    price_take_curve(round->config, guest);
+    track_programs(estimate, signals);
+    estimate->most_occupied_bytes = max_u64(estimate->most_occupied_bytes, signals->occupied_bytes);
     estimate->signals_us = signals->at_us;
     estimate->host_at_signals_bytes = held_bytes(guest);
 }
@@ -133,7 +143,12 @@ static void read_mood(const struct round *round, struct policy_guest *guest)
         demand->hungry = true;
     }
     demand->distressed = is_distressed(round, guest);
-    if (is_pressing(guest))
+
+    uint64_t turnover = known_or(guest->seen.signals.gain_bytes_per_s, 0) + stream_rate;
+    estimate->turnover_bytes_per_s =
+        scale_u64(estimate->turnover_bytes_per_s, TURNOVER_US - round->elapsed_us, TURNOVER_US) +
+        scale_u64(turnover, round->elapsed_us, TURNOVER_US);
+    if (is_pressing(guest) && (!replaces_by_worth(guest) || guest->squeeze.trim_failed))
         estimate->pressed_us = round->now_us;
 }
 
@@ -149,6 +164,16 @@ static void track_stirs(const struct round *round, struct policy_guest *guest)
     }
 }
 
+/* Growth is taken for programs, which cannot give way, unless the last report shows otherwise. */
+static uint64_t coming_programs_bytes(const struct policy_guest *guest, uint64_t unreported_bytes)
+{
+    const struct guest_estimate *estimate = &guest->estimate;
+    uint64_t ahead = scale_u64(estimate->program_growth_bytes_per_s, LOOKAHEAD_US, SEC);
+    if (estimate->fills_cache || estimate->growth_bytes_per_s <= GROWTH_NOISE_BYTES_PER_S)
+        return ahead;
+    return max_u64(ahead, growth_within(guest, LOOKAHEAD_US)) + unreported_bytes;
+}
+
 static void read_levels(struct policy_guest *guest)
 {
     const struct guest_signals *signals = &guest->seen.signals;
@@ -161,7 +186,18 @@ static void read_levels(struct policy_guest *guest)
         min_u64(known_or(signals->streamed_bytes, 0), sub_u64(signals->occupied_bytes, pinned));
 
     demand->occupied_size_bytes = signals->occupied_bytes + (demand->streaming ? 0 : grown);
-    demand->safe_size_bytes = max_u64(demand->floor_size_bytes, pinned + demand->margin_bytes);
+    /*
+     * Windows counts its standby cache as free. Memory that is resident again after a pulse, and
+     * that the guest never said it was using, is such cache, and another pulse would drop it.
+     */
+    if (!guest->seen.has_agent && known(guest->squeeze.released_us)) {
+        uint64_t freed = sub_u64(guest->estimate.most_occupied_bytes, signals->occupied_bytes);
+        demand->occupied_size_bytes =
+            max_u64(demand->occupied_size_bytes,
+                    min_u64(sub_u64(held, overhead + freed + demand->margin_bytes), guest->seen.size_bytes));
+    }
+    demand->safe_size_bytes = max_u64(demand->floor_size_bytes,
+                                      pinned + coming_programs_bytes(guest, grown) + demand->margin_bytes);
 
     /* No balloon can fetch the free memory that the guest's kernel keeps at hand. */
     uint64_t at_hand =
@@ -173,22 +209,34 @@ static void read_levels(struct policy_guest *guest)
 static void track_hunger(const struct round *round, struct policy_guest *guest)
 {
     const struct guest_signals *signals = &guest->seen.signals;
-    const struct guest_demand *demand = &guest->demand;
+    struct guest_demand *demand = &guest->demand;
     uint64_t *hunger = &guest->estimate.hunger_bytes;
-    uint64_t missed = 0;
+    demand->optional_bytes = price_spare_bytes(guest, demand->wanted_step);
+    demand->firmly_missing_bytes = price_missing_bytes(guest, demand->wanted_step);
+    uint64_t missed = demand->firmly_missing_bytes;
 
-    if (shows_gain(signals))
+    if (!curve_is_known(&signals->curve) && shows_gain(signals))
         missed = known_or(signals->wanted_bytes, 2 * signals->gain_bytes_per_s);
-    if (demand->distressed && is_squeezed(guest) && missed == 0)
+    if (demand->distressed && is_squeezed(guest) && !missed && !price_missing_bytes(guest, 0))
         missed = demand->cap_bytes;
 
-    uint64_t now = min_u64(demand->level_bytes + missed, demand->cap_bytes);
+    uint64_t kept = sub_u64(demand->level_bytes, demand->optional_bytes);
+    uint64_t now = min_u64(kept + missed, demand->cap_bytes);
     if (!demand->hungry && !demand->distressed)
         *hunger = 0;
     else if (missed > 0 && now >= *hunger)
         *hunger = now;
     else if (*hunger > now)
         *hunger -= scale_u64(*hunger - now, round->elapsed_us, HUNGER_DECAY_US);
+
+    /* Room comes in lots that it soon fills, since others lose their data at once to make it. */
+    uint64_t fill = scale_u64(known_or(signals->gain_bytes_per_s, 0), LOOKAHEAD_US, SEC);
+    demand->lot_bytes = fill ? max_u64(fill, demand->level_bytes / LOT_SHARE) : 0;
+
+    uint64_t lag = demand->hungry ? growth_within(guest, LEASE_LAG_US) : 0;
+    uint64_t growth = demand->hungry ? growth_within(guest, LOOKAHEAD_US) : 0;
+    demand->firm_bytes = max_u64(kept + max_u64(lag, missed), *hunger);
+    demand->soon_bytes = max_u64(demand->firm_bytes, kept + growth);
 }
 
 static size_t rung_of(uint64_t age_us)
@@ -205,48 +253,16 @@ uint64_t estimate_idle(const struct policy_guest *guest, uint64_t age_us)
     return rung < IDLE_AGE_COUNT ? known_or(guest->seen.signals.idle_bytes[rung], 0) : 0;
 }
 
-/*
- * What was left all at once is all of one age, with little just younger. A hot set that is read
- * slowly, as on a host short of CPU, has memory at every age, and wants the oldest back next.
- */
-static bool has_gone_quiet(const struct policy_guest *guest, uint64_t age_us)
-{
-    const struct guest_signals *signals = &guest->seen.signals;
-    size_t rung = rung_of(age_us);
-    uint64_t evictable = sub_u64(signals->occupied_bytes, known_or(signals->pinned_bytes, 0));
-    uint64_t idle = estimate_idle(guest, age_us);
-    uint64_t just_younger =
-        sub_u64(rung ? known_or(signals->idle_bytes[rung - 1], 0) : evictable, idle);
-
-    return idle >= max_u64(evictable / 2, guest->demand.margin_bytes / 4) &&
-           just_younger <= idle / 16;
-}
-
-uint64_t estimate_age(const struct policy_guest *guest, uint64_t tight_age_us)
-{
-    const struct guest_demand *demand = &guest->demand;
-    uint64_t age = max_u64(tight_age_us, guest->estimate.regret_age_us);
-
-    if (demand->hungry || demand->distressed)
-        age = max_u64(age, HUNGRY_AGE_US);
-    else if (age < BUSY_AGE_US && !has_gone_quiet(guest, age))
-        age = BUSY_AGE_US;
-    return min_u64(age, demand->own_age_us);
-}
-
-void estimate_demand(struct policy_guest *guest, uint64_t age_us)
+void estimate_demand(struct policy_guest *guest, double step)
 {
     struct guest_demand *demand = &guest->demand;
     uint64_t overhead = guest->estimate.overhead_bytes;
     uint64_t held = held_bytes(guest);
     uint64_t growth = growth_within(guest, LOOKAHEAD_US);
-
-    /* Streamed cache is idle too, and the level is without it already. */
-    uint64_t idle =
-        sub_u64(estimate_idle(guest, age_us), known_or(guest->seen.signals.streamed_bytes, 0));
-    uint64_t level =
-        demand->level_bytes + (demand->hungry ? growth_within(guest, LEASE_LAG_US) : 0);
-    uint64_t need = sub_u64(max_u64(level, guest->estimate.hunger_bytes), idle);
+    uint64_t bought = sub_u64(demand->optional_bytes, price_spare_bytes(guest, step));
+    if (price_missing_bytes(guest, step) >= demand->firmly_missing_bytes + demand->lot_bytes)
+        bought += demand->lot_bytes;
+    uint64_t need = demand->firm_bytes + bought;
 
     /* The part of its floor that a guest does not use is lent to the others, until it grows. */
     uint64_t base = demand->safe_size_bytes + overhead;
@@ -255,8 +271,8 @@ void estimate_demand(struct policy_guest *guest, uint64_t age_us)
 
     demand->base_bytes = min_u64(base, demand->cap_bytes);
     demand->need_bytes = clamp_u64(need, demand->base_bytes, demand->cap_bytes);
-    need = max_u64(need, sub_u64(demand->level_bytes, idle) + (demand->hungry ? growth : 0));
-    demand->want_bytes = clamp_u64(need, demand->need_bytes, demand->cap_bytes);
+    demand->want_bytes =
+        clamp_u64(demand->soon_bytes + bought, demand->need_bytes, demand->cap_bytes);
 }
 
 static void charge_in_full(struct policy_guest *guest)
@@ -266,7 +282,7 @@ static void charge_in_full(struct policy_guest *guest)
     demand->safe_size_bytes = demand->floor_size_bytes;
     demand->occupied_size_bytes = guest->seen.signals.occupied_bytes;
     demand->level_bytes = demand->base_bytes = held_bytes(guest);
-    demand->need_bytes = demand->want_bytes = held_bytes(guest);
+    demand->need_bytes = demand->want_bytes = demand->full_bytes = held_bytes(guest);
     guest->estimate.hunger_bytes = 0;
     guest->estimate.stream_capped = false;
 }
@@ -291,6 +307,10 @@ void estimate_guest(const struct round *round, struct policy_guest *guest)
     /* Whatever the estimate of the overhead, a guest at its ceiling holds no more than is right. */
     if (guest->seen.size_bytes <= demand->ceiling_size_bytes)
         demand->cap_bytes = max_u64(demand->cap_bytes, held_bytes(guest));
+    else /* it is charged for what it cannot give up */
+        demand->cap_bytes = max_u64(demand->cap_bytes,
+            min_u64(min_u64(demand->safe_size_bytes, guest->seen.size_bytes) + estimate->overhead_bytes, held_bytes(guest)));
     track_hunger(round, guest);
-    estimate_demand(guest, demand->own_age_us);
+    estimate_demand(guest, 0);
+    demand->full_bytes = demand->want_bytes;
 }

@@ -23,7 +23,7 @@
 
 #define REASONS(X)                                                                                 \
     X(REASON_ROOMY, "roomy", "While the pool has room, a guest gives back only what is cold.")     \
-    X(REASON_COLD, "cold", "A tight pool shortens the cold age until the demand fits.")            \
+    X(REASON_COLD, "cold", "A tight pool takes the memory that saves the least disk time.")        \
     X(REASON_STREAM, "stream", "A guest that only streams gains nothing from more memory.")        \
     X(REASON_SHARE, "share", "Contested memory goes by shares to the guests that gain from it.")   \
     X(REASON_FREED, "freed", "Memory that is free in the guest is fetched by a balloon pulse.")    \

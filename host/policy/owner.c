@@ -37,7 +37,11 @@ void owner_init(struct balloon_owner *owner, uint64_t size_bytes, uint64_t store
                                     .target_bytes = UNKNOWN,
                                     .changed_us = now_us};
 
-    if (record && size_bytes < record->operator_bytes) {
+    if (record && size_bytes > record->operator_bytes &&
+        (marked || size_bytes == record->exact_bytes)) {
+        owner->operator_bytes = record->operator_bytes;
+        take(owner);
+    } else if (record && size_bytes < record->operator_bytes) {
         /* Any other size is on its way to ours, or was set while no ebbd ran. */
         owner->operator_bytes = record->operator_bytes;
         owner->foreign = true;
@@ -52,7 +56,7 @@ void owner_init(struct balloon_owner *owner, uint64_t size_bytes, uint64_t store
 bool owner_record(const struct balloon_owner *owner, struct balloon_record *record)
 {
     uint64_t target = owner->target_bytes;
-    bool exact = target < owner->operator_bytes && !owner_is_marked(target);
+    bool exact = target != owner->operator_bytes && !owner_is_marked(target);
     *record = (struct balloon_record){owner->operator_bytes, exact ? target : UNKNOWN};
     return known(target) || owner->foreign;
 }
@@ -71,6 +75,26 @@ void owner_asked(struct balloon_owner *owner, uint64_t target_bytes, uint64_t no
 void owner_emptied(struct balloon_owner *owner, uint64_t maximum_bytes)
 {
     owner->high_bytes = maximum_bytes;
+}
+
+uint64_t owner_resized(struct balloon_owner *owner, uint64_t old_maximum_bytes,
+                       uint64_t maximum_bytes)
+{
+    uint64_t added = sub_u64(maximum_bytes, old_maximum_bytes);
+    uint64_t removed = sub_u64(old_maximum_bytes, maximum_bytes);
+    owner->operator_bytes = sub_u64(owner->operator_bytes + added, removed);
+    owner->size_bytes = sub_u64(owner->size_bytes + added, removed);
+    if (!known(owner->target_bytes))
+        return UNKNOWN;
+    /* QEMU keeps the balloon as large as it was, so the size moves by as much. */
+    owner->low_bytes = sub_u64(owner->low_bytes, removed);
+    owner->high_bytes = min_u64(owner->high_bytes + added, maximum_bytes);
+    return min_u64(owner->target_bytes + added, owner->operator_bytes);
+}
+
+void owner_ran_out(struct balloon_owner *owner, uint64_t size_bytes)
+{
+    owner->overran |= size_bytes > max_u64(owner->operator_bytes, known_or(owner->target_bytes, 0));
 }
 
 void owner_saw(struct balloon_owner *owner, uint64_t size_bytes, uint64_t now_us)
@@ -105,9 +129,10 @@ void owner_settle(struct balloon_owner *owner, uint64_t now_us)
         owner->operator_bytes = size;
     } else if (owner->foreign && at_rest) {
         owner->foreign = false;
-        if (owner_is_marked(size) && size < owner->operator_bytes)
+        if (owner_is_marked(size) || (owner->overran && size > owner->operator_bytes))
             take(owner);
         else
             owner->operator_bytes = size;
+        owner->overran = false;
     }
 }

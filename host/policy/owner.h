@@ -13,6 +13,7 @@ struct balloon_owner {
     uint64_t low_bytes;      /* the range in which ebb's own targets explain the size */
     uint64_t high_bytes;
     uint64_t changed_us;
+    bool overran; /* it was out of memory above that size, so it has opened the balloon itself */
     bool foreign; /* it has moved for somebody else, and has not yet come to rest */
 };
 
@@ -41,6 +42,13 @@ void owner_saw(struct balloon_owner *owner, uint64_t size_bytes, uint64_t now_us
 
 /* A reboot or the loss of the driver empties the balloon, and leaves its target in force. */
 void owner_emptied(struct balloon_owner *owner, uint64_t maximum_bytes);
+
+/* Memory was plugged in or out. Returns the target to ask for again, or UNKNOWN. */
+uint64_t owner_resized(struct balloon_owner *owner, uint64_t old_maximum_bytes,
+                       uint64_t maximum_bytes);
+
+/* The guest says that at this size it has next to no memory left. */
+void owner_ran_out(struct balloon_owner *owner, uint64_t size_bytes);
 
 /* Call while the guest runs, so that a size that has come to rest is judged. */
 void owner_settle(struct balloon_owner *owner, uint64_t now_us);

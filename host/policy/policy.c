@@ -5,13 +5,6 @@
 /* A balloon over cache needs about this long to bite, so growth within it counts as a breach. */
 #define BREACH_AHEAD_US (300 * MSEC)
 
-/* A guest that is 1% short of its working set can spend most of its time on the disk. */
-#define GRACE_SHARE 64
-#define GRACE_MOST_BYTES (128 * MIB)
-
-/* The idle memory that counts as headroom: what the watermark could take without a contest. */
-#define HEADROOM_AGE_US (60 * SEC)
-
 void policy_guest_init(struct policy_guest *guest)
 {
     *guest = (struct policy_guest){
@@ -19,19 +12,21 @@ void policy_guest_init(struct policy_guest *guest)
                      .signals_us = UNKNOWN,
                      .gained_us = UNKNOWN,
                      .streamed_us = UNKNOWN,
-                     .pressed_us = UNKNOWN,
-                     .taken_us = UNKNOWN},
+                     .pressed_us = UNKNOWN},
         .squeeze = {.over_us = UNKNOWN,
+                    .speed_bytes_per_s = 128 * MIB,
                     .stepped_us = UNKNOWN,
                     .moved_us = UNKNOWN,
                     .settled_us = UNKNOWN,
                     .released_us = UNKNOWN,
+                    .let_go_us = UNKNOWN,
                     .failed_us = UNKNOWN},
         .plan = {.state = STATE_UNMANAGED,
                  .reason = REASON_HANDS_OFF,
                  .grant_bytes = UNKNOWN,
                  .target_bytes = UNKNOWN,
                  .cold_age_us = UNKNOWN,
+                 .reread_budget_ppm = UNKNOWN,
                  .stall_budget_ppm = UNKNOWN,
                  .footprint_bytes = UNKNOWN},
     };
@@ -69,29 +64,36 @@ static void measure_pool(struct round *round, const struct host_snapshot *host)
     uint64_t limit = sub_u64(pool->pool_bytes, known_or(host->reserved_bytes, 0));
     round->limit_bytes = limit;
     round->slack_bytes = limit - scale_u64(limit, round->config->watermark_ppm, PPM);
-    round->grace_bytes =
-        limit < pool->pool_bytes ? 0 : min_u64(limit / GRACE_SHARE, GRACE_MOST_BYTES);
     round->room_bytes = sub_u64(limit, pool->used_bytes + promised);
     round->above_watermark = pool->used_bytes + later + round->slack_bytes > limit;
     round->urgent = pool->used_bytes + later > limit;
     round->breached = pool->used_bytes + soon > limit;
+    round->overdrawn = pool->used_bytes > limit + 2 * tolerance(limit);
     round->growing = later > tolerance(limit);
 }
 
 static bool is_starved(const struct policy_guest *guest)
 {
-    return guest->demand.sharing && guest->demand.distressed &&
-           guest->plan.grant_bytes < guest->demand.need_bytes &&
+    const struct guest_demand *demand = &guest->demand;
+    bool waits = demand->distressed || (demand->hungry && guest->plan.enforced);
+    return demand->sharing && waits && is_rationed(guest) &&
            held_bytes(guest) + tolerance(held_bytes(guest)) < guest->plan.grant_bytes;
 }
 
 static uint64_t cold_bytes(const struct policy_guest *guest)
 {
+    const struct guest_signals *signals = &guest->seen.signals;
     if (!guest->demand.leased || !known(guest->plan.cold_age_us))
         return 0;
-    return min_u64(held_bytes(guest), known(guest->seen.signals.idle_bytes[0])
-                                          ? estimate_idle(guest, guest->plan.cold_age_us)
-                                          : known_or(guest->seen.signals.reclaimable_bytes, 0));
+    bool by_age = known(signals->idle_bytes[0]) && !curve_is_known(&signals->curve);
+    return min_u64(held_bytes(guest), by_age ? estimate_idle(guest, guest->plan.cold_age_us)
+                                             : known_or(signals->reclaimable_bytes, 0));
+}
+
+static bool is_pressed_for_the_pool(const struct policy_guest *guest)
+{
+    return guest->estimate.stream_capped ||
+           (guest->plan.step == STEP_HELD && guest->plan.reason != REASON_CEILING);
 }
 
 static void sum_up(const struct round *round)
@@ -100,6 +102,7 @@ static void sum_up(const struct round *round)
     uint64_t least = 0;
     uint64_t in_use = 0;
     uint64_t most = 0;
+    bool pressed = false;
 
     pool->floors_bytes = pool->cold_bytes = pool->savable_bytes = 0;
     for (size_t i = 0; i < round->count; i++) {
@@ -107,14 +110,14 @@ static void sum_up(const struct round *round)
         const struct guest_demand *demand = &guest->demand;
         uint64_t held = held_bytes(guest);
         uint64_t floor = demand->floor_size_bytes + guest->estimate.overhead_bytes;
-        uint64_t age = min_u64(demand->own_age_us, HEADROOM_AGE_US);
-        uint64_t active = sub_u64(demand->level_bytes, estimate_idle(guest, age));
+        uint64_t active = sub_u64(demand->level_bytes, price_spare_bytes(guest, WATERMARK_STEP));
 
         pool->floors_bytes += demand->sharing || demand->leased ? floor : held;
         pool->cold_bytes += cold_bytes(guest);
         pool->savable_bytes += max_u64(cold_bytes(guest), sub_u64(held, guest->plan.grant_bytes));
         least += demand->sharing ? min_u64(demand->base_bytes, held) : held;
         in_use += demand->sharing ? max_u64(active, demand->hungry ? demand->need_bytes : 0) : held;
+        pressed |= is_pressed_for_the_pool(guest);
         most += max_u64(demand->cap_bytes, held);
     }
     pool->freeable_bytes = sub_u64(pool->pool_bytes, least);
@@ -125,7 +128,7 @@ static void sum_up(const struct round *round)
         pool->pressure = PRESSURE_OVERCOMMITTED;
     else if (round->contended)
         pool->pressure = PRESSURE_CONTENDED;
-    else if (round->above_watermark || known(pool->tight_age_us))
+    else if (round->above_watermark || pool->price || known(pool->tight_age_us) || pressed)
         pool->pressure = PRESSURE_TIGHT;
     else
         pool->pressure = PRESSURE_ROOMY;

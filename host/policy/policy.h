@@ -13,6 +13,7 @@ struct policy_config {
     uint64_t watermark_ppm;
     uint64_t cold_age_us;
     uint64_t min_cold_age_us;
+    uint64_t reread_budget_ppm; /* UNKNOWN: off */
     uint64_t stall_budget_ppm;
     uint64_t floor_ppm;
     uint64_t boot_grace_us;
@@ -23,20 +24,23 @@ struct policy_config {
 struct guest_estimate {
     uint64_t overhead_bytes; /* what QEMU holds beside the guest's memory */
     uint64_t growth_bytes_per_s;
+    uint64_t turnover_bytes_per_s; /* what it has lately read again, or streamed */
     uint64_t last_host_bytes;
     uint64_t last_measured_us;
     uint64_t signals_us; /* the last signals that were taken in */
     uint64_t host_at_signals_bytes;
-    uint64_t hunger_bytes; /* the recent peak of what it holds and misses */
+    uint64_t occupied_at_signals_bytes;
+    uint64_t pinned_at_signals_bytes;
+    uint64_t program_growth_bytes_per_s;
+    uint64_t most_occupied_bytes; /* since its balloon last took its free memory */
+    uint64_t hunger_bytes; /* the recent peak of what it wants at any price */
     uint64_t gained_us;
     uint64_t streamed_us;
     uint64_t pressed_us;
     uint64_t stirred_us; /* when it last pressed, or what it holds last moved */
     uint64_t stirred_bytes;
-    uint64_t taken_us; /* when a shortened cold age last took memory from it */
-    uint64_t taken_age_us;
-    uint64_t regret_age_us; /* a cold age that proved too short for it, with a margin */
-    uint64_t regret_us;
+    struct curve curve; /* its own, or one made from its ages */
+    bool fills_cache; /* by its last report, that is what it grows by */
     bool stream_capped;
 };
 
@@ -49,16 +53,25 @@ struct guest_demand {
     uint64_t margin_bytes; /* free memory that its kernel needs */
     uint64_t shares;
     uint64_t own_age_us;
+    double wanted_step;    /* of the price, above which only shares take memory from it */
+    double share_steps;    /* its shares, in steps of the price */
     uint64_t level_bytes;  /* what it holds, without streams and freed memory */
+    uint64_t optional_bytes;       /* the part of that which a price can take */
+    uint64_t firmly_missing_bytes; /* what it misses, and wants at any price */
+    uint64_t lot_bytes;            /* what it buys at a time */
+    uint64_t firm_bytes;   /* what it needs at any price */
+    uint64_t soon_bytes;   /* the same, with the growth that is under way */
+    uint64_t full_bytes;   /* what it would want if memory were free */
     uint64_t base_bytes;   /* what it gets whatever the pool */
-    uint64_t need_bytes;   /* what it uses or misses at the cold age in force */
+    uint64_t need_bytes;   /* what it uses or misses at the price in force */
     uint64_t want_bytes;   /* that, and the growth that is under way */
     uint64_t cap_bytes;    /* at its ceiling */
     uint64_t claim_bytes;  /* what it asks for in the round that is being divided */
     uint64_t given_bytes;  /* the sum of the rounds so far */
     uint64_t excess_bytes; /* the part of base_bytes above its share, while others go short */
     bool leased;           /* it takes a lease */
-    bool ballooned;        /* ebb may move its balloon */
+    bool steerable;        /* ebb may move its balloon, when nobody else does */
+    bool ballooned;        /* and nobody does */
     bool sharing;          /* it takes part in the division; otherwise it is charged in full */
     bool hungry;           /* it gains from more memory, or fills more with data that it reuses */
     bool streaming;
@@ -72,14 +85,18 @@ struct guest_squeeze {
     uint64_t peak_host_bytes;
     uint64_t stepped_us;
     uint64_t last_size_bytes;
+    uint64_t speed_bytes_per_s; /* the fastest that it has inflated */
     uint64_t moved_us;   /* when the balloon last moved, or had nowhere to go */
     uint64_t settled_us; /* since when it has been at its target */
     uint64_t released_us;
+    uint64_t let_go_us; /* when it was last held */
     uint64_t calm_us; /* how long it must be calm before it is let go */
     uint64_t failed_us;
     unsigned failures;
     enum guest_state failure; /* STATE_MANAGED if there is none */
     bool forced;              /* the balloon goes past the guest's free memory */
+    bool trims;               /* it takes only what the agent has just freed */
+    bool trim_failed;
     bool repeated;
     bool adopted;   /* the balloon that it came with has been taken over */
     bool inherited; /* the last squeeze began with that balloon */
@@ -92,8 +109,10 @@ struct guest_plan {
     uint64_t grant_bytes;
     uint64_t target_bytes; /* the size to ask for; UNKNOWN leaves the balloon as it is */
     uint64_t cold_age_us;  /* UNKNOWN: no lease */
+    uint64_t reread_budget_ppm;
     uint64_t stall_budget_ppm;
     uint64_t footprint_bytes;
+    bool enforced; /* a balloon follows if the footprint is not kept */
     bool hold;  /* the agent must reclaim nothing */
     bool watch; /* things move: measure this guest often */
     bool still; /* nothing does: it may report seldom */
@@ -118,6 +137,7 @@ struct pool_plan {
     uint64_t headroom_bytes;
     uint64_t cold_bytes;
     uint64_t savable_bytes; /* what carrying out the plan would return */
+    uint64_t price;         /* for the guests with the fewest shares; 0 while there is room */
     uint64_t tight_age_us;  /* the shortened cold age, or UNKNOWN */
     uint64_t tightened_us;
     bool watch; /* the pool could run out within seconds */

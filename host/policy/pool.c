@@ -5,6 +5,15 @@
 #define HOST_STALL_NOISE_PPM (PPM / 100)
 #define HOST_STALL_FULL_PPM (PPM / 5)
 
+#define STALL_WINDOW_US (30 * SEC) /* by then the kernel's average over 10 s has faded */
+
+/* One cgroup at its own limit stalls the host as well, and taking guests' memory cannot help it. */
+static bool is_short(const struct host_snapshot *host)
+{
+    return !known(host->reclaimed_us) ||
+           (host->reclaimed_us && since_us(host->now_us, host->reclaimed_us) < STALL_WINDOW_US);
+}
+
 static uint64_t host_reserve(const struct policy_config *config, uint64_t total_bytes)
 {
     uint64_t automatic = min_u64(GIB + total_bytes / 32, total_bytes / 4);
@@ -20,8 +29,9 @@ static uint64_t what_fits(const struct host_snapshot *host, uint64_t resident_by
 {
     uint64_t available = host->available_bytes + known_or(host->shrinkable_bytes, 0);
     uint64_t stall = min_u64(known_or(host->stall_ppm, 0), HOST_STALL_FULL_PPM);
-    if (stall > HOST_STALL_NOISE_PPM)
-        available -= scale_u64(available, stall, HOST_STALL_FULL_PPM);
+    uint64_t cache = sub_u64(available, known_or(host->free_bytes, 0));
+    if (stall > HOST_STALL_NOISE_PPM && is_short(host))
+        available -= scale_u64(cache, stall, HOST_STALL_FULL_PPM);
     return sub_u64(resident_bytes + available, reserve_bytes / 2);
 }
 

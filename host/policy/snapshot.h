@@ -1,6 +1,7 @@
 /* Everything that the policy may know about the host and its guests at one moment. */
 #pragma once
 
+#include "common/curve.h"
 #include "host/policy/terms.h"
 
 #define IDLE_AGE_COUNT 12
@@ -11,8 +12,10 @@ extern const uint64_t idle_ages_us[IDLE_AGE_COUNT]; /* rising, as in the agent's
 #define HOST_FIGURES(X) \
     X(now_us)           \
     X(total_bytes)      \
+    X(free_bytes)       \
     X(available_bytes)  \
     X(shrinkable_bytes) \
+    X(reclaimed_us) /* when its kernel last had to reclaim; 0 if it was never seen to */ \
     X(stall_ppm)        \
     X(reserved_bytes) /* room that was asked for */
 
@@ -40,6 +43,7 @@ extern const uint64_t idle_ages_us[IDLE_AGE_COUNT]; /* rising, as in the agent's
     X(has_channel)                                                                 \
     X(has_agent) /* the signals come from an agent, not from balloon statistics */ \
     X(has_balloon)                                                                 \
+    X(rigid) /* its balloon does not deflate when it runs out of memory */ \
     X(has_reporting)                                                               \
     X(operator_busy) /* somebody else is moving the balloon */
 
@@ -69,6 +73,7 @@ struct host_snapshot {
 struct guest_signals {
     SIGNAL_FIGURES(FIGURE_MEMBER)
     uint64_t idle_bytes[IDLE_AGE_COUNT];
+    struct curve curve;
 };
 
 struct guest_snapshot {

@@ -9,6 +9,9 @@
 /* How long free page reporting gets to return what a lease has freed. It takes 2 to 10 s. */
 #define REPORTING_PATIENCE_US (10 * SEC)
 
+/* Slack below the watermark is worth as little as data that has sat unused for a minute. */
+#define WATERMARK_STEP 5.0
+
 /* What the stages of one decision share. */
 struct round {
     const struct policy_config *config;
@@ -19,14 +22,14 @@ struct round {
     uint64_t elapsed_us;  /* since the last decision */
     uint64_t limit_bytes; /* the pool less reservations */
     uint64_t slack_bytes; /* the part of it above the watermark */
-    uint64_t grace_bytes; /* by which the limit may be passed, if then nobody goes short */
     uint64_t room_bytes;  /* what is neither used nor promised to a held guest */
     bool above_watermark;
     bool urgent;   /* the limit will be passed within the lookahead */
     bool breached; /* it is passed, or as good as */
+    bool overdrawn; /* by more than the noise in what is measured */
     bool growing;
     bool contended;
-    bool starved; /* a stalling guest has less than its grant */
+    bool starved; /* a guest that misses data waits for its grant */
 };
 
 uint64_t pool_size(const struct policy_config *config, const struct host_snapshot *host,
@@ -38,15 +41,27 @@ void verify_guest(const struct round *round, struct policy_guest *guest);
 /* Names the guest's state, and with it what ebb may do to the guest. */
 void classify_guest(const struct round *round, struct policy_guest *guest);
 
-/* Updates the estimates, and fills in the demand at the guest's own cold age. */
+/* Updates the estimates, and fills in the demand as if memory were free. */
 void estimate_guest(const struct round *round, struct policy_guest *guest);
 
-/* The cold age that a guest gets when the age for all is tight_age_us, and its demand at it. */
-uint64_t estimate_age(const struct policy_guest *guest, uint64_t tight_age_us);
+/* Fills in the demand at this step of the price. */
+void estimate_demand(struct policy_guest *guest, double step);
 uint64_t estimate_idle(const struct policy_guest *guest, uint64_t age_us);
-void estimate_demand(struct policy_guest *guest, uint64_t age_us);
 
-/* Picks the cold age for all, and gives each guest its grant. */
+void price_read_terms(struct guest_demand *demand);
+void price_take_curve(const struct policy_config *config, struct policy_guest *guest);
+
+/* What the guest would give up at this step of the price, and what it would buy. */
+uint64_t price_spare_bytes(const struct policy_guest *guest, double step);
+uint64_t price_missing_bytes(const struct policy_guest *guest, double step);
+
+/* Finds the lowest price at which the demand fits, and leaves each guest's demand at it. */
+void set_price(struct round *round);
+
+/* The cold age that goes with a price, for memory that only scans can judge; or UNKNOWN. */
+uint64_t price_cold_age_us(const struct policy_config *config, uint64_t price);
+
+/* Sets the price, and gives each guest its grant. */
 void divide_pool(struct round *round);
 
 /* Turns a guest's grant into its lease, and then into its balloon target. */
@@ -79,9 +94,37 @@ static inline bool is_over_grant(const struct policy_guest *guest)
     return held_bytes(guest) > guest->plan.grant_bytes + tolerance(guest->plan.grant_bytes);
 }
 
+/* What a guest still holds above its grant when every step has had its time, whatever the cause. */
+static inline uint64_t overdue_bytes(const struct round *round, const struct policy_guest *guest)
+{
+    uint64_t over_us = guest->squeeze.over_us;
+    bool overdue = guest->demand.ballooned && known(over_us) && round->now_us - over_us >= 2 * REPORTING_PATIENCE_US;
+    return overdue ? sub_u64(held_bytes(guest), guest->plan.grant_bytes) : 0;
+}
+
 static inline bool is_squeezed(const struct policy_guest *guest)
 {
     return guest->plan.step >= STEP_PULSE;
+}
+
+/* It gets less than it has a use for. */
+static inline bool is_rationed(const struct policy_guest *guest)
+{
+    return guest->plan.grant_bytes < guest->demand.full_bytes;
+}
+
+/*
+ * Its agent keeps to the footprint even while it misses data, and chooses better than its kernel.
+ * That also spares the free memory that a kernel keeps under a balloon, 60 MiB in a guest of 1 GiB.
+ * But the faster data turns over, the more the agent lags and costs. A guest whose balloon would
+ * not give way to its programs is spared one at any pace.
+ */
+#define MOST_TURNOVER_BYTES_PER_S (16 * MIB)
+
+static inline bool replaces_by_worth(const struct policy_guest *guest)
+{
+    return guest->plan.enforced && curve_is_known(&guest->seen.signals.curve) &&
+           (guest->seen.rigid || guest->estimate.turnover_bytes_per_s < MOST_TURNOVER_BYTES_PER_S);
 }
 
 /* It would fill whatever memory it were given. */

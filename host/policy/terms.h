@@ -20,9 +20,10 @@ struct guest_terms {
     uint64_t shares;
     uint64_t cold_age_us;
     enum guest_mode mode;
+    uint64_t reread_budget_ppm; /* the whole is off */
 };
 
-#define GUEST_TERMS_DEFAULT ((struct guest_terms){UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, MODE_DEFAULT})
+#define GUEST_TERMS_DEFAULT ((struct guest_terms){UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, MODE_DEFAULT, UNKNOWN})
 
 static inline const char *guest_mode_name(enum guest_mode mode)
 {

@@ -24,6 +24,12 @@ static void follow_balloon(const struct round *round, struct policy_guest *guest
     bool deflating = ours && seen->size_bytes + MIB < seen->target_bytes;
     bool frozen = seen->paused || seen->hung || seen->migrating || seen->detached;
 
+    if (ours && seen->size_bytes < squeeze->last_size_bytes && known(squeeze->moved_us) &&
+        known(squeeze->last_size_bytes))
+        squeeze->speed_bytes_per_s =
+            max_u64(squeeze->speed_bytes_per_s,
+                    scale_u64(squeeze->last_size_bytes - seen->size_bytes, SEC,
+                              max_u64(round->now_us - squeeze->moved_us, 100 * MSEC)));
     if (!inflating || frozen || seen->size_bytes < squeeze->last_size_bytes ||
         !known(squeeze->moved_us))
         squeeze->moved_us = round->now_us;

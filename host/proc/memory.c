@@ -46,6 +46,8 @@ void host_memory_parse(const char *meminfo, const char *pressure, const char *ar
 {
     *memory = (struct host_memory){
         .total_bytes = keyed_bytes(meminfo, "MemTotal:"),
+        .free_bytes = keyed_bytes(meminfo, "MemFree:"),
+        .scanned_pages = UNKNOWN,
         .available_bytes = keyed_bytes(meminfo, "MemAvailable:"),
         .shrinkable_bytes = known_or(parse_arc(arcstats), 0) + parse_unsplit(meminfo),
         .stall_ppm = parse_stall(pressure),
@@ -53,14 +55,24 @@ void host_memory_parse(const char *meminfo, const char *pressure, const char *ar
     };
 }
 
+uint64_t host_scanned_pages(const char *vmstat)
+{
+    uint64_t background = keyed_u64(vmstat, "pgscan_kswapd ", 0);
+    uint64_t direct = keyed_u64(vmstat, "pgscan_direct ", 0);
+    return known(background) && known(direct) ? (background + direct) % UNKNOWN : UNKNOWN;
+}
+
 void host_memory_read(struct host_memory *memory)
 {
     char meminfo[4096];
     char pressure[256];
     char arcstats[16384];
+    char vmstat[16384];
 
     (void)file_read(AT_FDCWD, "/proc/meminfo", meminfo, sizeof(meminfo));
     (void)file_read(AT_FDCWD, "/proc/pressure/memory", pressure, sizeof(pressure));
     (void)file_read(AT_FDCWD, "/proc/spl/kstat/zfs/arcstats", arcstats, sizeof(arcstats));
+    (void)file_read(AT_FDCWD, "/proc/vmstat", vmstat, sizeof(vmstat));
     host_memory_parse(meminfo, pressure, arcstats, memory);
+    memory->scanned_pages = host_scanned_pages(vmstat);
 }

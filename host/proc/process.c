@@ -89,3 +89,9 @@ uint64_t process_age_us(pid_t pid)
         return UNKNOWN;
     return sub_u64(clock_us(CLOCK_BOOTTIME), scale_u64(ticks, SEC, (uint64_t)sysconf(_SC_CLK_TCK)));
 }
+
+/* Each of three counters keeps up to a batch of pages on each CPU. */
+uint64_t process_count_error_bytes(uint64_t cpus)
+{
+    return 2 * MIB + 3 * cpus * max_u64(32, 2 * cpus) * (uint64_t)getpagesize();
+}

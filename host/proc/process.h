@@ -26,3 +26,6 @@ int process_open(pid_t pid);
 uint64_t process_read_resident(int fd);
 uint64_t process_swapped_bytes(pid_t pid);
 uint64_t process_age_us(pid_t pid);
+
+/* How far /proc/PID/stat, which libvirt reads, can be from statm on a host with so many CPUs. */
+uint64_t process_count_error_bytes(uint64_t cpus);

@@ -32,6 +32,8 @@ static const struct report_figure guest_figures[] = {
      GUEST_FIELD(policy.demand.shares)},
     {"returned_bytes", FIGURE_COUNTER, "Memory that has left the guest's QEMU.",
      GUEST_FIELD(returned_bytes)},
+    {"saved_bytes", FIGURE_GAUGE, "How far the guest's QEMU is below the most that it has held.",
+     GUEST_FIELD(saved_bytes)},
     {"balloon_calls", FIGURE_COUNTER, "Times that ebbd set the balloon's target.",
      GUEST_FIELD(balloon_calls)},
     {"bad_messages", FIGURE_COUNTER, "Messages from the guest that were malformed or too large.",
@@ -85,6 +87,8 @@ static void write_pool(struct exposition *out, const struct controller *controll
           pool->floors_bytes);
     gauge(out, "pool_cold_age_us", "The cold age in force for all guests.",
           min_u64(pool->tight_age_us, controller->config.policy.cold_age_us));
+    gauge(out, "pool_price_ppm", "The share of a disk's time that a GiB must save to stay in memory.",
+          pool->price);
     gauge(out, "pool_would_save_bytes", "What a dry run would take back now.",
           controller->config.dry_run ? pool->savable_bytes : UNKNOWN);
     exposition_family(out, "ebb_", "pool_pressure", false, "1 for the level that the pool is at.");

@@ -6,6 +6,8 @@
 
 #include "common/cleanup.h"
 
+#define CURVE_PARTS 4
+
 __attribute__((format(printf, 2, 3))) static void warn(json_object *warnings, const char *format,
                                                        ...)
 {
@@ -84,8 +86,10 @@ static json_object *encode_lease(const struct guest_plan *plan)
 {
     json_object *lease = json_object_new_object();
     json_set_u64(lease, "cold_age_us", plan->cold_age_us);
+    json_set_u64(lease, "reread_budget_ppm", plan->reread_budget_ppm);
     json_set_u64(lease, "stall_budget_ppm", plan->stall_budget_ppm);
     json_set_u64(lease, "footprint_bytes", plan->footprint_bytes);
+    json_set_bool(lease, "enforced", plan->enforced);
     json_set_bool(lease, "hold", plan->hold);
     return lease;
 }
@@ -105,6 +109,8 @@ static void add_report(json_object *json, const struct guest *guest, uint64_t no
     json_set_u64(json, "working_set_bytes", report->working_set_bytes);
     json_set_u64(json, "cold_bytes", report->cold_bytes);
     json_set_u64(json, "stall_ppm", report->stall_ppm);
+    json_set_u64(json, "reread_ppm", report->reread_ppm);
+    json_set_u64(json, "reread_bytes", report->reread_bytes);
     json_set_u64(json, "reclaimed_bytes", report->reclaimed_bytes);
     json_set_u64(json, "report_age_us", since_us(now_us, guest->report_us));
     json_set(json, "report", report_encode(report));
@@ -132,6 +138,7 @@ static json_object *encode_guest(const struct guest *guest, uint64_t now_us)
     json_set_u64(json, "grant_bytes", plan->grant_bytes);
     json_set_u64(json, "excess_bytes", demand->excess_bytes);
     json_set_u64(json, "returned_bytes", guest->returned_bytes);
+    json_set_u64(json, "saved_bytes", guest->saved_bytes);
     if (known(plan->cold_age_us) || plan->hold)
         json_set(json, "lease", encode_lease(plan));
     add_report(json, guest, now_us);
@@ -167,6 +174,7 @@ static void add_guests(json_object *json, const struct roster *roster, uint64_t 
     AUTO_FREE const struct guest **sorted = calloc(roster->count + 1, sizeof(struct guest *));
     json_object *guests = json_object_new_array();
     uint64_t returned = 0;
+    uint64_t saved = 0;
     size_t count = 0;
 
     for (size_t i = 0; sorted && i < roster->count; i++)
@@ -177,8 +185,10 @@ static void add_guests(json_object *json, const struct roster *roster, uint64_t 
     for (size_t i = 0; i < count; i++) {
         json_append(guests, as_text(encode_guest(sorted[i], now_us)));
         returned += sorted[i]->returned_bytes;
+        saved += sorted[i]->saved_bytes;
     }
     json_set_u64(json, "returned_bytes", returned);
+    json_set_u64(json, "saved_bytes", saved);
     json_set(json, "guests", guests);
 }
 
@@ -223,10 +233,39 @@ json_object *status_encode(const struct controller *controller)
         json_set_u64(json, "would_save_bytes", pool->savable_bytes);
     json_set_u64(json, "cold_age_us",
                  min_u64(pool->tight_age_us, controller->config.policy.cold_age_us));
+    json_set_u64(json, "price_ppm", pool->price);
     json_set_text(json, "pressure", pressure_name(pool->pressure));
     json_set(json, "warnings", host_warnings(controller));
     add_guests(json, &controller->roster, now_us);
     return json;
+}
+
+static void add_point(json_object *points, uint64_t host_bytes, const char *key, uint64_t ppm)
+{
+    json_object *point = json_object_new_object();
+    json_set_u64(point, "host_bytes", host_bytes);
+    json_set_u64(point, key, ppm);
+    json_append(points, point);
+}
+
+/* In quarters of what the guest could give up, and of what it misses. */
+static json_object *encode_curve(const struct policy_guest *guest)
+{
+    const struct curve *curve = &guest->seen.signals.curve;
+    uint64_t held = guest->seen.host_bytes;
+    if (!curve_is_known(curve) || !known(held) || !guest->demand.leased)
+        return NULL;
+    uint64_t spare = min_u64(curve->cheaper_bytes[PRICE_COUNT - 1], held);
+    uint64_t missing = curve->missing_bytes[0];
+    json_object *points = json_object_new_array();
+    for (uint64_t part = CURVE_PARTS; part > 0 && spare >= CURVE_PARTS * MIB; part--)
+        add_point(points, held - spare * part / CURVE_PARTS, "loss_ppm",
+                  curve_loss_ppm(curve, spare * part / CURVE_PARTS));
+    add_point(points, held, "gain_ppm", 0);
+    for (uint64_t part = 1; part <= CURVE_PARTS && missing >= CURVE_PARTS * MIB; part++)
+        add_point(points, held + missing * part / CURVE_PARTS, "gain_ppm",
+                  curve_gain_ppm(curve, missing * part / CURVE_PARTS));
+    return points;
 }
 
 json_object *explanation_encode(const struct guest *guest, uint64_t limit)
@@ -239,6 +278,8 @@ json_object *explanation_encode(const struct guest *guest, uint64_t limit)
         json_append(decisions, decision_encode(history_get(&guest->history, i), now_us, true));
     json_set_text(json, "name", guest->name);
     json_set_text(json, "state", state_name(guest->policy.plan.state));
+    json_set_u64(json, "host_bytes", guest->policy.seen.host_bytes);
+    json_set(json, "curve", encode_curve(&guest->policy));
     json_set(json, "decisions", decisions);
     return json;
 }

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "host/virt/metadata.h"
+#include "proto/messages.h"
 
 #define FIGURE_MOST (UINT64_C(1) << 52) /* 4 PiB, or 142 years: sums of these do not overflow */
 
@@ -30,6 +31,7 @@ static json_object *encode_signals(const struct guest_signals *signals)
                                         ? json_object_new_uint64(signals->idle_bytes[i])
                                         : NULL);
     json_set(json, "idle_bytes", idle);
+    json_set(json, "curve", curve_encode(&signals->curve));
     return json;
 }
 
@@ -90,6 +92,7 @@ static void decode_signals(json_object *json, struct guest_signals *signals)
         uint64_t bytes = idle ? json_as_u64(json_object_array_get_idx(idle, i)) : UNKNOWN;
         signals->idle_bytes[i] = bytes <= FIGURE_MOST ? bytes : UNKNOWN;
     }
+    curve_decode(json_member(json, "curve", json_type_object), &signals->curve);
 }
 
 int trace_decode_guest(json_object *json, const char **name, struct guest_snapshot *guest,

@@ -1,8 +1,11 @@
 #include "host/virt/call.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <libvirt/virterror.h>
+#include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "common/cleanup.h"
 #include "host/policy/owner.h"
@@ -86,10 +89,22 @@ static bool check_job(virDomainPtr domain, struct call *call)
     return true;
 }
 
+/* The live metadata migrates with the guest, where neither ebbd's state nor its stored XML may. */
+static void leave_note(virDomainPtr domain, struct call *call)
+{
+    char xml[64];
+    (void)snprintf(xml, sizeof(xml), "<held balloon='%" PRIu64 "'/>", call->operator_balloon_bytes);
+    if (virDomainSetMetadata(domain, VIR_DOMAIN_METADATA_ELEMENT, xml, HELD_PREFIX, HELD_URI,
+                             VIR_DOMAIN_AFFECT_LIVE) < 0)
+        call->operator_balloon_bytes = UNKNOWN;
+}
+
 static bool resize(virDomainPtr domain, struct call *call)
 {
     if (call->migrating || !(call->done & TASK_JOB))
         return false;
+    if (known(call->operator_balloon_bytes))
+        leave_note(domain, call);
     uint64_t kib = sub_u64(call->target_bytes, call->plugged_bytes) / KIB;
     return virDomainSetMemoryFlags(domain, kib, VIR_DOMAIN_AFFECT_LIVE) == 0 ||
            fail(call, "move the balloon");
@@ -148,7 +163,7 @@ static bool read_stats(virDomainPtr domain, struct call *call)
     balloon_stats_parse(list, count, &call->stats);
 
     uint64_t resident = call->stats.resident_bytes;
-    uint64_t slack = 2 * MIB + resident / 256; /* /proc/PID/stat has a rougher count than statm */
+    uint64_t slack = process_count_error_bytes((uint64_t)sysconf(_SC_NPROCESSORS_CONF)) + resident / 256;
     for (size_t i = 0; i < CALL_PIDS && !call->pid && known(resident); i++) {
         uint64_t after = resident_of(call->pids[i]);
         if (known(before[i]) && known(after) && resident + slack >= min_u64(before[i], after) &&

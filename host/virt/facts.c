@@ -70,7 +70,8 @@ static bool pins_memory(const xmlNode *device)
     if (xml_is(device, "interface"))
         return xml_attribute_is(device, "type", "hostdev") ||
                xml_attribute_is(device, "type", "vdpa");
-    return xml_is(device, "disk") && xml_attribute_is(device, "type", "nvme");
+    return xml_is(device, "disk") && (xml_attribute_is(device, "type", "nvme") ||
+                                      xml_attribute_is(device, "type", "vhostvdpa"));
 }
 
 static void read_devices(const xmlNode *devices, struct domain_facts *facts)
@@ -94,9 +95,7 @@ static void read_backing(const xmlNode *domain, struct domain_facts *facts)
     const xmlNode *numa = xml_child(xml_child(domain, "cpu"), "numa");
 
     facts->huge_pages = xml_child(backing, "hugepages") != NULL;
-    facts->locked =
-        xml_child(backing, "locked") ||
-        strncmp(xml_attribute(xml_child(domain, "launchSecurity"), "type"), "sev", 3) == 0;
+    facts->locked = xml_child(backing, "locked") || xml_child(domain, "launchSecurity");
     facts->shared = xml_attribute_is(xml_child(backing, "access"), "mode", "shared") ||
                     xml_attribute_is(xml_child(backing, "source"), "type", "file") ||
                     xml_attribute_is(xml_child(backing, "source"), "type", "memfd");
@@ -105,17 +104,25 @@ static void read_backing(const xmlNode *domain, struct domain_facts *facts)
             facts->shared = true;
 }
 
-static void read_terms(const xmlNode *metadata, struct domain_facts *facts)
+static const xmlNode *find_metadata(const xmlNode *metadata, const char *uri)
 {
-    for (const xmlNode *node = metadata ? metadata->children : NULL; node; node = node->next) {
-        if (node->type != XML_ELEMENT_NODE || !node->ns ||
-            !xmlStrEqual(node->ns->href, (const xmlChar *)METADATA_URI))
-            continue;
-        if (metadata_from_node(node, &facts->terms, &facts->terms_error) < 0 ||
-            terms_check(&facts->terms, facts->maximum_bytes, &facts->terms_error) < 0)
-            facts->terms = GUEST_TERMS_DEFAULT;
-        return;
-    }
+    for (const xmlNode *node = metadata ? metadata->children : NULL; node; node = node->next)
+        if (node->type == XML_ELEMENT_NODE && node->ns &&
+            xmlStrEqual(node->ns->href, (const xmlChar *)uri))
+            return node;
+    return NULL;
+}
+
+static void read_metadata(const xmlNode *metadata, struct domain_facts *facts)
+{
+    const xmlNode *policy = find_metadata(metadata, METADATA_URI);
+    uint64_t *balloon = &facts->operator_balloon_bytes;
+    if (policy && (metadata_from_node(policy, &facts->terms, &facts->terms_error) < 0 ||
+                   terms_check(&facts->terms, facts->maximum_bytes, &facts->terms_error) < 0))
+        facts->terms = GUEST_TERMS_DEFAULT;
+    if (parse_count(xml_attribute(find_metadata(metadata, HELD_URI), "balloon"), balloon) ||
+        *balloon >= facts->maximum_bytes)
+        *balloon = UNKNOWN;
 }
 
 int facts_parse(const char *xml, struct domain_facts *facts, struct error *err)
@@ -129,7 +136,7 @@ int facts_parse(const char *xml, struct domain_facts *facts, struct error *err)
         return error_set(err, -EINVAL, "the XML is not a domain with a memory size");
 
     /* Before the devices: a policy must not turn bad when virtio-mem shrinks. */
-    read_terms(xml_child(domain, "metadata"), facts);
+    read_metadata(xml_child(domain, "metadata"), facts);
     read_devices(xml_child(domain, "devices"), facts);
     read_backing(domain, facts);
     facts->current_bytes =

@@ -6,10 +6,15 @@
 #include "common/error.h"
 #include "host/policy/terms.h"
 
+/* In live XML, <held balloon='BYTES'/> has the balloon that the guest would have without ebb. */
+#define HELD_URI "urn:ebb:held:1"
+#define HELD_PREFIX "ebbheld"
+
 struct domain_facts {
     uint64_t maximum_bytes; /* <memory>, less the devices in it that are not RAM to the guest */
     uint64_t plugged_bytes; /* the part that virtio-mem gives, which a balloon's size leaves out */
     uint64_t current_bytes; /* <currentMemory>: in live XML, what the balloon leaves */
+    uint64_t operator_balloon_bytes; /* UNKNOWN unless an ebbd has noted it */
     uint64_t stats_period_us; /* 0 if balloon statistics are off */
     bool has_channel;
     bool channel_connected; /* live XML only: a program in the guest has the port open */

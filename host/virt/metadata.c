@@ -9,6 +9,7 @@
 
 #include "common/text.h"
 #include "host/virt/xml.h"
+#include "proto/messages.h"
 
 #define SIZE_LEAST (16 * MIB) /* no guest runs in less: the writer left out the unit */
 #define SIZE_MOST (GIB << 20)
@@ -22,11 +23,24 @@ static const struct unit size_units[] = {{GIB, "G"}, {MIB, "M"}, {KIB, "K"}, {1,
 static const struct unit time_units[] = {{60 * SEC, "min"}, {SEC, "s"}, {MSEC, "ms"}, {1, "us"}};
 static const struct unit count_units[] = {{1, ""}};
 
+static const char *parse_budget(const char *text, uint64_t *ppm)
+{
+    *ppm = REREAD_BUDGET_OFF;
+    return strcasecmp(text, "off") == 0 || !parse_ratio(text, ppm)
+               ? NULL
+               : "give a share of the reads, such as 0.1%, or off";
+}
+
+struct unit_text format_budget(uint64_t ppm)
+{
+    return ppm == REREAD_BUDGET_OFF ? (struct unit_text){"off"} : format_ratio_exact(ppm);
+}
+
 static const struct term {
     const char *key;
     size_t offset;
     const char *(*parse)(const char *text, uint64_t *value);
-    const struct unit *units;
+    const struct unit *units; /* NULL for a budget */
     uint64_t min;
     uint64_t max;
     const char *range;
@@ -39,6 +53,8 @@ static const struct term {
      "give a number from 1 to 1000000; the default is 1000"},
     {"cold_age", offsetof(struct guest_terms, cold_age_us), parse_duration, time_units, SEC,
      SEC * 3600 * 24 * 7, "give a duration from 1s to 168h, such as 5min"},
+    {"reread_budget", offsetof(struct guest_terms, reread_budget_ppm), parse_budget, NULL, 0, PPM,
+     "give a share of the reads up to 100%, such as 0.1%, or off"},
 };
 
 /* Letter case does not matter, and a hyphen is as good as an underscore or a space. */
@@ -77,7 +93,7 @@ static const char *set_number(struct guest_terms *terms, const struct term *term
 
 int terms_set(struct guest_terms *terms, const char *key, const char *value, struct error *err)
 {
-    const char *cause = "no such key; use floor, ceiling, shares, cold_age or mode";
+    const char *cause = "no such key; use floor, ceiling, shares, cold_age, reread_budget or mode";
     if (same_word(key, "mode"))
         cause = set_mode(terms, value);
     for (size_t i = 0; i < COUNT_OF(numeric_terms); i++)
@@ -139,20 +155,26 @@ int metadata_parse(const char *xml, struct guest_terms *terms, struct error *err
     return metadata_from_node(document ? xmlDocGetRootElement(document) : NULL, terms, err);
 }
 
+static struct unit_text in_units(uint64_t value, const struct unit *unit)
+{
+    struct unit_text text;
+    while (value % unit->factor)
+        unit++;
+    (void)snprintf(text.s, sizeof(text.s), "%" PRIu64 "%s", value / unit->factor, unit->suffix);
+    return text;
+}
+
 void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZE])
 {
     int used = snprintf(xml, METADATA_TEXT_SIZE, "<policy");
     for (size_t i = 0; i < COUNT_OF(numeric_terms); i++) {
         const struct term *term = &numeric_terms[i];
-        const struct unit *unit = term->units;
         uint64_t value;
         memcpy(&value, (const char *)terms + term->offset, sizeof(value));
         if (!known(value))
             continue;
-        while (value % unit->factor)
-            unit++;
-        used += snprintf(xml + used, METADATA_TEXT_SIZE - used, " %s='%" PRIu64 "%s'", term->key,
-                         value / unit->factor, unit->suffix);
+        used += snprintf(xml + used, METADATA_TEXT_SIZE - used, " %s='%s'", term->key,
+                         term->units ? in_units(value, term->units).s : format_budget(value).s);
     }
     if (terms->mode != MODE_DEFAULT)
         used += snprintf(xml + used, METADATA_TEXT_SIZE - used, " mode='%s'",

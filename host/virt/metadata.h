@@ -16,7 +16,7 @@
 #define METADATA_TEXT_SIZE 256
 
 /*
- * Sets floor, ceiling, shares, cold_age (or cold-age) or mode from what a person wrote. The value
+ * Sets floor, ceiling, shares, cold_age, reread_budget or mode from what a person wrote. The value
  * "default" unsets it.
  */
 int terms_set(struct guest_terms *terms, const char *key, const char *value, struct error *err);
@@ -28,6 +28,7 @@ int terms_check(const struct guest_terms *terms, uint64_t maximum_bytes, struct 
 int metadata_from_node(const xmlNode *policy, struct guest_terms *terms, struct error *err);
 int metadata_parse(const char *xml, struct guest_terms *terms, struct error *err);
 
+struct unit_text format_budget(uint64_t ppm); /* as terms_set reads it */
 void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZE]);
 
 /*

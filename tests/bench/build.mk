@@ -2,7 +2,8 @@
 
 BENCH_FLAGS = $(if $(ONLY),--only='$(ONLY)') $(if $(VARIANTS),--variants='$(VARIANTS)') \
 	$(if $(filter no 0,$(BASELINES)),--no-baselines) $(if $(JOBS),--jobs=$(JOBS)) \
-	$(if $(ROUNDS),--rounds=$(ROUNDS)) $(if $(SHORTEN),--shorten=$(SHORTEN))
+	$(if $(ROUNDS),--rounds=$(ROUNDS)) $(if $(SHORTEN),--shorten=$(SHORTEN)) \
+	$(if $(TRACES),--traces='$(TRACES)')
 
 .PHONY: bench bench-record
 bench:

@@ -11,9 +11,9 @@ import traceback
 from pathlib import Path
 
 import plot
-from harness import GiB, Host
+from harness import GiB, HarnessError, Host
 from results import Result
-from scenario import OUTPUT, Options, Scenario, choose
+from scenario import OUTPUT, Options, Scenario, Skipped, choose
 
 
 def describe_machine() -> str:
@@ -32,7 +32,8 @@ def describe_command(name: str, options: Options) -> str:
     words = [f"{key.upper()}={'no' if value is False else value}"
              for key, value in dataclasses.asdict(options).items()
              if value != getattr(Options, key)]
-    return " ".join([f"make bench ONLY={name}", *words])
+    command = " ".join([f"make bench ONLY={name}", *words])
+    return re.sub(r"[^\s=+,]*/", "", command)  # where the traces lie is no part of the method
 
 
 def run(scenario: Scenario, options: Options, machine: str) -> Result:
@@ -63,6 +64,7 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=0)
     parser.add_argument("--rounds", type=int, default=0)
     parser.add_argument("--shorten", type=float, default=1)
+    parser.add_argument("--traces", default="", metavar="PATH[:BLOCK][@SIZE]+...,...")
     arguments = vars(parser.parse_args())
     scenarios = choose(arguments.pop("only"))
     options = Options(**arguments)
@@ -75,6 +77,11 @@ def main() -> int:
     for scenario in scenarios:
         try:
             met += [target.met for target in run(scenario, options, machine).targets]
+        except Skipped as reason:
+            print(f"Skipped: {reason}.")
+        except HarnessError as error:
+            print(f"bench: {error}", file=sys.stderr)
+            broken.append(scenario.name)
         except Exception:
             traceback.print_exc()
             broken.append(scenario.name)

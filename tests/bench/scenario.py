@@ -16,6 +16,10 @@ T = TypeVar("T")
 OUTPUT = BUILD / "bench"
 
 
+class Skipped(Exception):
+    """A scenario lacks an input that only the user can give."""
+
+
 @dataclass(frozen=True)
 class Variant:
     """One way of running a scenario: ebb, or a baseline."""
@@ -38,6 +42,7 @@ class Options:
     jobs: int = 0  # variants side by side; 0 leaves it to the scenario
     rounds: int = 0  # of interleaved runs; 0 leaves it to the scenario
     shorten: float = 1  # divides durations, to try a scenario out
+    traces: str = ""  # for the scenario `trace`
 
     def wants(self, variant: Variant) -> bool:
         named = any(word == variant.kernel or word in variant.method or word == str(variant)

@@ -10,6 +10,8 @@ from scenario import Variant
 GUEST_MEMORY = 768 * MiB
 IDLE_SIZE = 200 * MiB  # where the oracle holds a guest that would gain nothing
 POOL_SLACK = 1.02
+# Without a limit, an emulating QEMU grows to 169 MiB of its own, which a host with KVM never pays.
+CODE_CACHE = 64 * MiB
 
 EBB = Variant("ebb")
 ORACLE = Variant("oracle")

@@ -11,6 +11,8 @@
 #define REPORTING_RATE 80.0
 #define AGENT_MIN_AGE 1.0
 #define AGENT_OWN_AGE 120.0
+#define GIB_READ_PPM 8.6e6 /* the disk time of a GiB that is read once a second */
+#define YOUTH_PPM 60000.0  /* the worth of data that nothing uses, at an age of one second */
 #define EPOCH 100000.0 /* the policy's clock at the model's time 0 */
 
 uint64_t to_bytes(double mib)
@@ -36,6 +38,7 @@ void model_init(struct model *model, double maximum)
         .programs = 95,
         .disk_rate = 119,
         .cached_rate = 1000,
+        .allocation_rate = 300,
         .inflate_rate = 310,
         .booted = -3600,
         .reports = true,
@@ -116,7 +119,9 @@ static void run_load(struct model *model, double now, double step)
         model->streamed += read;
     }
     model->disk_reads += read;
-    take(&model->unreturned, read);
+    double allocated = take(&model->allocating, model->allocation_rate * step);
+    model->programs += allocated;
+    take(&model->unreturned, read + allocated);
 
     double weight = fmin(step / 0.5, 1);
     model->gain_rate += (again / step - model->gain_rate) * weight;
@@ -145,7 +150,7 @@ static void run_agent(struct model *model, double now, double step)
         release(model, take_cold(model, budget), now);
     double gone_already = model->load == LOAD_HOT ? model->seen - model->cached : 0;
     double due = idle_in_set(model, now, age) - gone_already;
-    if (due >= 1)
+    if (due >= 1 && (model->first_release || model->load != LOAD_HOT))
         release(model, take(&model->cached, fmin(budget, due)), now);
     if (model->load != LOAD_STREAM)
         release(model, take(&model->streamed, budget / 10), now);
@@ -154,7 +159,7 @@ static void run_agent(struct model *model, double now, double step)
 
     /* It stops short of data in use once that comes back as refaults. */
     double excess = model_occupied(model) - KERNEL - to_mib(lease->footprint_bytes);
-    if (model->gain_rate > 1)
+    if (model->gain_rate > 1 && (model->first_release || !lease->enforced))
         excess = fmin(excess, model->streamed + model->cold);
     evict(model, fmin(excess, budget), now);
 }
@@ -211,6 +216,24 @@ void model_measure(struct model *model, double now)
     seen->target_bytes = at_rest ? UNKNOWN : to_bytes(model->target);
 }
 
+/* As in the agent's simulator, a set loses a factor of 16 for each doubling of a pause. */
+static void add_curve(const struct model *model, double now, struct curve *curve)
+{
+    double pause = model->load == LOAD_HOT ? 0 : now - model->used_at;
+    double miss = model->data_set > 0 ? fmax(1 - model->cached / model->data_set, 0) : 0;
+    double rate = 1 / (miss / model->disk_rate + 1 / model->cached_rate) / fmax(model->data_set, 1);
+    double measured = GIB_READ_PPM * fmin(rate, 0.15 / pow(fmax(pause, 0.1), 4));
+    double set_worth = measured + YOUTH_PPM / fmax(pause, 0.1);
+    double cold_worth = YOUTH_PPM / fmax(now - model->cold_since, 0.1);
+
+    for (size_t i = 0; i < PRICE_COUNT; i++) {
+        double price = (double)price_of_step(i);
+        curve->cheaper_bytes[i] = to_bytes((cold_worth < price ? model->cold : 0) +
+                                           (set_worth < price ? model->cached : 0));
+        curve->missing_bytes[i] = measured >= price ? to_bytes(model->seen - model->cached) : 0;
+    }
+}
+
 static void add_agent_figures(const struct model *model, double now, struct guest_signals *signals)
 {
     bool hot = model->load == LOAD_HOT;
@@ -221,6 +244,8 @@ static void add_agent_figures(const struct model *model, double now, struct gues
     signals->streamed_bytes = to_bytes(model->streamed);
     signals->stream_bytes_per_s = to_bytes(model->stream_rate);
     signals->wanted_bytes = hot ? to_bytes(model->seen - model->cached) : 0;
+    if (!model->first_release)
+        add_curve(model, now, &signals->curve);
     signals->stall_ppm = (uint64_t)(fmin(model->gain_rate / model->disk_rate, 1) * 0.8e6);
     for (size_t i = 0; i < IDLE_AGE_COUNT; i++) {
         double age = (double)idle_ages_us[i] / 1e6;
@@ -241,6 +266,10 @@ void model_report(struct model *model, double now)
     signals->pinned_bytes = to_bytes(model->programs);
     signals->available_bytes = to_bytes(model->size - model->programs - WATERMARK);
     signals->gain_bytes_per_s = to_bytes(model->gain_rate);
+    if (model->standby) {
+        signals->occupied_bytes = signals->pinned_bytes;
+        signals->gain_bytes_per_s = 0;
+    }
     if (seen->has_agent)
         add_agent_figures(model, now, signals);
     if (model->lies) {
@@ -250,5 +279,9 @@ void model_report(struct model *model, double now)
         signals->streamed_bytes = signals->stream_bytes_per_s = signals->available_bytes = 0;
         for (size_t i = 0; i < IDLE_AGE_COUNT; i++)
             signals->idle_bytes[i] = 0;
+        for (size_t i = 0; i < PRICE_COUNT; i++) {
+            signals->curve.cheaper_bytes[i] = 0;
+            signals->curve.missing_bytes[i] = seen->maximum_bytes;
+        }
     }
 }

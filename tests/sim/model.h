@@ -23,13 +23,17 @@ struct model {
     double dirty; /* the part of cold that must be written first */
     enum load load;
     double churn; /* free memory that its load keeps resident, since it is freed and used in turn */
+    double allocating; /* what its programs are still to take */
+    double allocation_rate;
     double disk_rate;
     double cached_rate;
     double inflate_rate; /* over free memory; a third of it over cache; 0 is a stuck balloon */
     double booted;
     bool reports;
     bool ignores_lease;
+    bool first_release;    /* its agent reports ages and no curve */
     bool host_keeps_pages; /* as with shared memory */
+    bool standby;          /* it reports its cache as free, as Windows does */
     bool lies;             /* always claims to stall, and to want all of its memory */
     double report_loss;    /* the share of reports that never arrive */
 

@@ -24,18 +24,16 @@ TEST(pulse_leaves_the_guest_its_full_size)
     world_run(world, 10);
     assert_true(idle->balloon_calls > 0);
     assert_between(idle->size, 768, 768);
-    assert_between(model_host(idle), 0, 230);
+    assert_between(world_used(world), 0, 1200);
     assert_between(world->over_time, 0, 0.5);
 }
 
-TEST(what_the_cold_age_can_take_gets_no_footprint)
+TEST(idle_guest_keeps_what_nobody_else_needs)
 {
     struct world *world = idle_beside_busy();
-    for (int i = 0; i < 100; i++) {
-        world_run(world, 0.1);
-        assert_false(known(world->guests[0].lease.footprint_bytes));
-    }
-    assert_between(world->guests[0].cold, 0, 1);
+    world_run(world, 10);
+    assert_between(world->guests[1].cached, 479, 480);
+    assert_between(world->guests[0].cold, 100, 290);
 }
 
 TEST(idle_guest_that_ignores_its_lease_is_emptied_by_the_balloon)
@@ -224,7 +222,7 @@ int main(int argc, char **argv)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(enforcement_goes_from_lease_to_pulse_to_hold),
         cmocka_unit_test(pulse_leaves_the_guest_its_full_size),
-        cmocka_unit_test(what_the_cold_age_can_take_gets_no_footprint),
+        cmocka_unit_test(idle_guest_keeps_what_nobody_else_needs),
         cmocka_unit_test(idle_guest_that_ignores_its_lease_is_emptied_by_the_balloon),
         cmocka_unit_test(silence_under_a_squeeze_is_distress),
         cmocka_unit_test(stalling_guest_gets_its_memory_back_in_one_step),

@@ -1,4 +1,6 @@
 /* Every kind of guest: what ebbd may do to it, and what it is charged. */
+#include <math.h>
+
 #include "tests/sim/sim.h"
 
 static void check_charged_in_full(struct world *world, const char *state)
@@ -182,6 +184,118 @@ TEST(guest_that_reboots_is_let_go)
     assert_between(world->guests[0].target, 768, 768);
 }
 
+TEST(guest_whose_balloon_somebody_keeps_moving_is_charged_in_full)
+{
+    struct world *world = world_new(1150);
+    struct model *moved = world_add(world, 768, LOAD_HOT, 480);
+    world_add(world, 768, LOAD_HOT, 480);
+    moved->policy.seen.operator_busy = true;
+    world_run(world, 20);
+    world->over_time = 0;
+    world_run(world, 60);
+    assert_int_equal(moved->balloon_calls, 0);
+    assert_between(world->over_time, 0, 0);
+    assert_between(moved->cached, 479, 480);
+}
+
+TEST(guest_that_cannot_be_shrunk_for_a_long_time_is_charged_for_what_it_keeps)
+{
+    struct world *world = idle_beside_busy();
+    world->guests[0].dirty = 500;
+    world->guests[0].disk_rate = 0.01;
+    world_run(world, 40);
+    assert_between(model_host(&world->guests[0]), 700, 768);
+    assert_between(world_used(world), 1100, 1212);
+}
+
+static void check_allocation(bool rigid, bool first_release, double after)
+{
+    struct world *world = world_new(1000);
+    struct model *hot = world_add(world, 768, LOAD_HOT, 480);
+    struct model *idle = world_add(world, 768, LOAD_IDLE, 0);
+    hot->policy.seen.rigid = idle->policy.seen.rigid = rigid;
+    hot->first_release = idle->first_release = first_release;
+    idle->cold = 400;
+    world_run(world, after);
+    idle->allocating = 400;
+    while (idle->allocating > 0) {
+        world_run(world, 0.1);
+        assert_between(idle->target - idle->programs, 100, 768);
+    }
+    world_run(world, 15);
+    assert_between(world_used(world), 0, 1020);
+}
+
+TEST(balloon_never_inflates_into_a_guest_that_allocates)
+{
+    for (int i = 0; i < 40; i++)
+        check_allocation(i & 1, i & 2, 60 + 0.1 * (i >> 2));
+}
+
+TEST(guest_with_no_last_net_is_kept_to_its_share_by_its_agent_alone)
+{
+    struct world *world = world_new(1100);
+    for (size_t i = 0; i < 2; i++)
+        world_add(world, 768, LOAD_HOT, 600)->policy.seen.rigid = true;
+    for (int i = 0; i < 600; i++) {
+        world_run(world, 0.1);
+        assert_between(fmin(world->guests[0].size, world->guests[1].size), 600, 768);
+    }
+    assert_between(world->over_time, 0, 1);
+}
+
+TEST(guest_that_opened_its_own_balloon_goes_back_once_that_is_safe)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 2048, LOAD_IDLE, 0);
+    guest->policy.seen.operator_bytes = 512 * MIB;
+    guest->programs = 1100;
+    guest->size = guest->target = 1180;
+    world_run(world, 10);
+    assert_between(guest->size, 1170, 1180);
+    guest->programs = 95;
+    world_run(world, 10);
+    assert_between(guest->size, 512, 512);
+}
+
+TEST(guest_that_counts_its_cache_as_free_is_not_pulsed_again_and_again)
+{
+    struct world *world = world_new(8000);
+    struct model *guest = world_add(world, 2048, LOAD_HOT, 1000);
+    struct guest_snapshot *seen = &guest->policy.seen;
+    seen->has_channel = seen->has_agent = seen->has_reporting = false;
+    seen->terms.mode = MODE_MANAGED;
+    guest->standby = true;
+    world_run(world, 600);
+    assert_between(guest->disk_reads, 1000, 2000);
+}
+
+static void check_large_guests(double gib)
+{
+    double size = gib * 1024;
+    struct world *world = world_new(1.3 * size);
+    struct model *idle = world_add(world, size, LOAD_IDLE, 0);
+    struct model *busy = world_add(world, size, LOAD_HOT, 0.7 * size);
+    idle->cold = 0.8 * size;
+    idle->cold_since = -30;
+    idle->ignores_lease = true;
+    idle->inflate_rate = busy->inflate_rate = 3000;
+    busy->disk_rate = 800;
+    busy->cached_rate = 20000;
+    while (world->now < 3 * size / busy->disk_rate) {
+        world_run(world, 0.1);
+        assert_between(idle->size - idle->target, -size, 2.1 * idle->inflate_rate);
+    }
+    assert_between(world->over_time / world->now, 0, 0.01);
+    assert_between(busy->cached / busy->data_set, 0.9, 1);
+}
+
+TEST(large_guests_take_steps_that_their_balloons_can_follow_and_keep_to_the_pool)
+{
+    check_large_guests(64);
+    check_large_guests(512);
+}
+
 int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
@@ -204,6 +318,13 @@ int main(int argc, char **argv)
         cmocka_unit_test(agentless_guest_that_opts_in_gives_up_to_its_share),
         cmocka_unit_test(booting_guest_is_not_ballooned_until_its_grace_is_over),
         cmocka_unit_test(guest_that_reboots_is_let_go),
+        cmocka_unit_test(guest_whose_balloon_somebody_keeps_moving_is_charged_in_full),
+        cmocka_unit_test(guest_that_cannot_be_shrunk_for_a_long_time_is_charged_for_what_it_keeps),
+        cmocka_unit_test(balloon_never_inflates_into_a_guest_that_allocates),
+        cmocka_unit_test(guest_with_no_last_net_is_kept_to_its_share_by_its_agent_alone),
+        cmocka_unit_test(guest_that_opened_its_own_balloon_goes_back_once_that_is_safe),
+        cmocka_unit_test(guest_that_counts_its_cache_as_free_is_not_pulsed_again_and_again),
+        cmocka_unit_test(large_guests_take_steps_that_their_balloons_can_follow_and_keep_to_the_pool),
     };
     return RUN_TESTS(tests, argc, argv);
 }

@@ -42,6 +42,7 @@ static struct world *random_world(uint64_t seed)
         guest->inflate_rate = between(world, 200, 1000);
         guest->ignores_lease = chance(world, 0.2);
         guest->policy.seen.has_reporting = chance(world, 0.8);
+        guest->first_release = chance(world, 0.3);
         terms->shares = (uint64_t)between(world, 100, 5000);
         terms->floor_bytes = to_bytes(floor(between(world, 0.2, 0.4) * maximum));
         if (chance(world, 0.2))

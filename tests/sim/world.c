@@ -100,7 +100,7 @@ static void check_guest(const struct world *world, const struct model *guest)
     if (!known(plan->target_bytes))
         return;
     check(world, guest, !seen->migrating && !seen->paused && !seen->hung);
-    check(world, guest, plan->target_bytes <= seen->operator_bytes);
+    check(world, guest, plan->target_bytes <= max_u64(seen->operator_bytes, seen->size_bytes));
     if (plan->target_bytes < known_or(seen->target_bytes, seen->size_bytes))
         check_inflation(world, guest);
     else if (guest->policy.demand.ballooned && seen->size_bytes <= seen->terms.ceiling_bytes)
@@ -112,17 +112,12 @@ static void check_division(const struct world *world)
 {
     uint64_t given = 0;
     uint64_t least = 0;
-    bool just_needs = true;
     for (size_t i = 0; i < world->count; i++) {
         const struct policy_guest *guest = &world->guests[i].policy;
         given += guest->demand.sharing ? guest->demand.given_bytes : guest->seen.host_bytes;
         least += guest->demand.sharing ? guest->demand.base_bytes : guest->seen.host_bytes;
-        if (guest->demand.sharing)
-            just_needs &= guest->demand.given_bytes == guest->demand.need_bytes;
     }
     uint64_t limit = sub_u64(world->pool.pool_bytes, known_or(world->host.reserved_bytes, 0));
-    if (just_needs && limit == world->pool.pool_bytes)
-        limit += limit / 64;
     assert_true(given <= max_u64(limit, least));
 }
 

@@ -7,17 +7,15 @@ from memory_trace import MemoryTrace
 from one_guest import require_running
 from results import Result, Target, mib
 from scenario import Options, Scenario, Variant, run_variants
-from several_guests import (EBB, IDLE_SIZE, ORACLE, STATIC, PoolRecord, guest_spec, split_evenly,
-                            start_ebb)
+from several_guests import (CODE_CACHE, EBB, IDLE_SIZE, ORACLE, STATIC, PoolRecord, guest_spec,
+                            split_evenly, start_ebb)
 
-POOL = 1650 * MiB
+POOL = 1700 * MiB
 STEADY_SET = 400 * MiB
 STREAM = 1434 * MiB
 LATE_SET = 480 * MiB
 LATE_START_S = 30
 MEASURED_S = 120
-# Without a limit, an emulating QEMU grows to 169 MiB of its own, and the data sets do not fit.
-CODE_CACHE = 64 * MiB
 
 
 @dataclass
@@ -33,7 +31,6 @@ def measure(host: Host, variant: Variant, options: Options) -> Outcome:
     guests = steady, streamer, late = host.boot_all(
         *(replace(guest_spec(name, variant, size), code_cache=CODE_CACHE)
           for name, size in sets.items()))
-    streamer.run("umount /data")
     if variant == EBB:
         start_ebb(host, POOL)
     elif variant == STATIC:

@@ -21,7 +21,7 @@ class Disk:
     """A filesystem that the guest mounts. What the guest writes to it is thrown away."""
 
     files: Mapping[str, int] = field(default_factory=dict)  # name to size in bytes
-    filesystem: str = "ext4"  # or "xfs"
+    filesystem: str = "ext4"  # or "xfs", or "" for `free` bytes of zeros that nothing mounts
     mount: str = "/data"
     free: int = 64 * MiB
     small_files: int = 0  # under many/, each a hole of one page, for "read-files"; ext4 only
@@ -34,6 +34,10 @@ class Disk:
 
     def _make(self, directory: Path) -> None:
         tree, image = directory / "tree", directory / "disk.raw"
+        if not self.filesystem:
+            with image.open("wb") as file:
+                file.truncate(-(-self.free // MiB) * MiB)
+            return
         self._write_tree(tree)
         content = sum(self.files.values()) + self.small_files * 2 * INODE_BYTES
         size = (content + self.free) * 21 // 20 + METADATA_BYTES

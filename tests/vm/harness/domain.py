@@ -13,6 +13,9 @@ from .spec import SHELL_CHANNEL, Spec
 
 # On a busy host an emulated guest fails its timer check, and gives up the TSC for a slow clock.
 CMDLINE = "console=ttyS0 quiet no_timer_check tsc=reliable cryptomgr.notests"
+ICOUNT_XML = ("<commandline xmlns='http://libvirt.org/schemas/domain/qemu/1.0'>"
+              "<arg value='-icount'/><arg value='shift=0'/></commandline>")
+ICOUNT_KHZ = 1_000_000
 
 
 def _switch(on: bool) -> str:
@@ -24,7 +27,8 @@ def _boot_xml(spec: Spec, libvirtd: Libvirtd, directory: Path) -> str:
         return "<boot dev='hd'/>"
     kernel = libvirtd.share(tiny.kernel_directory(spec.kernel) / "vmlinuz")
     (directory / "initramfs").write_bytes(tiny.initramfs(spec))
-    cmdline = f"{CMDLINE} tsc_early_khz={tiny.tsc_khz()} {spec.cmdline}"
+    khz = ICOUNT_KHZ if spec.count_instructions else tiny.tsc_khz()
+    cmdline = f"{CMDLINE} tsc_early_khz={khz} {spec.cmdline}"
     return (f"<kernel>{kernel}</kernel><initrd>{directory}/initramfs</initrd>"
             f"<cmdline>{escape(cmdline)}</cmdline>")
 
@@ -65,15 +69,16 @@ def prepare(spec: Spec, libvirtd: Libvirtd) -> str:
     directory = Path(tempfile.mkdtemp(prefix="guest-", dir=libvirtd.directory))
     backing = "<memoryBacking><source type='memfd'/><access mode='shared'/></memoryBacking>"
     tcg = f"<tcg><tb-cache unit='b'>{spec.code_cache}</tb-cache></tcg>"
-    xml = f"""<domain type='{"kvm" if libvirtd.has_kvm else "qemu"}'>
+    kvm = libvirtd.has_kvm and not spec.count_instructions
+    xml = f"""<domain type='{"kvm" if kvm else "qemu"}'>
         <name>{escape(spec.name)}</name>
         <metadata>{spec.metadata}</metadata>
         <memory unit='b'>{spec.memory}</memory>
         <vcpu>{spec.vcpus}</vcpu>
         {backing if spec.shared_memory else ""}
         <os><type arch='x86_64' machine='pc'>hvm</type>{_boot_xml(spec, libvirtd, directory)}</os>
-        <features><acpi/><apic/>{tcg if spec.code_cache and not libvirtd.has_kvm else ""}</features>
-        {"<cpu mode='host-passthrough'/>" if libvirtd.has_kvm else ""}
+        <features><acpi/><apic/>{tcg if spec.code_cache and not kvm else ""}</features>
+        {"<cpu mode='host-passthrough'/>" if kvm else ""}
         {spec.domain_xml}
         <devices>
             <controller type='usb' model='none'/>
@@ -83,6 +88,7 @@ def prepare(spec: Spec, libvirtd: Libvirtd) -> str:
             {_balloon_xml(spec)}
             {spec.devices_xml}
         </devices>
+        {ICOUNT_XML if spec.count_instructions else ""}
     </domain>"""
     libvirtd.hand_over(directory)
     return xml

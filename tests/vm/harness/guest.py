@@ -136,7 +136,8 @@ class Guest:
         """Start a shell command in the background."""
         return Process(self, shlex.join(["sh", "-c", command]), f"/run/job{next(self._serial)}")
 
-    def work(self, load: str, path: str = "", cgroup: str = "", **options: float) -> Workload:
+    def work(self, load: str, path: str = "", cgroup: str = "",
+             **options: float | str) -> Workload:
         """Start a load in the background. The options are the workload program's."""
         prefix = f"/run/job{next(self._serial)}"
         words = ["workload", load, *([path] if path else []), f"--counters={prefix}.counters"]
@@ -228,6 +229,9 @@ class Guest:
 
     def disk_read_bytes(self, device: str = "vda") -> int:
         return int(self.domain.blockStats(device)[1])
+
+    def disk_read_requests(self, device: str = "vda") -> int:
+        return int(self.domain.blockStats(device)[0])
 
     def console(self) -> str:
         return self._console.read_text(errors="replace") if self._console.exists() else ""

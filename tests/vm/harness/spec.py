@@ -44,6 +44,7 @@ class Spec:
     channels: Sequence[str] = (EBB_CHANNEL,)
     shared_memory: bool = False
     code_cache: int = 0  # under emulation, a limit on the translated code that QEMU keeps
+    count_instructions: bool = False  # emulate, with a clock that takes 1 ns for an instruction
     metadata: str = ""  # XML, inside <metadata>
     devices_xml: str = ""  # inside <devices>
     domain_xml: str = ""  # inside <domain>

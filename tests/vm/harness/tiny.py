@@ -66,7 +66,8 @@ def _read_module(path: Path) -> bytes:
 
 
 def _own_files(spec: Spec) -> dict[str, bytes]:
-    wanted = [*VIRTIO_MODULES, *(disk.filesystem for disk in spec.disks), *spec.modules]
+    filesystems = [disk.filesystem for disk in spec.disks if disk.filesystem]
+    wanted = [*VIRTIO_MODULES, *filesystems, *spec.modules]
     if "zram" in wanted and spec.kernel == "6.1":
         wanted.insert(0, "lzo-rle")  # which zram would ask a modprobe for
     loaded = _modules(spec.kernel, wanted)
@@ -87,7 +88,8 @@ def _setup_script(spec: Spec, loaded: Iterable[str], kept: Iterable[str]) -> str
     devices = (f"/dev/vd{letter}" for letter in string.ascii_lowercase)
     for disk, device in zip(spec.disks, devices):
         mount = shlex.quote(disk.mount)
-        lines.append(f"mkdir -p {mount}; mount -t {disk.filesystem} {device} {mount}")
+        if disk.filesystem:
+            lines.append(f"mkdir -p {mount}; mount -t {disk.filesystem} {device} {mount}")
     if spec.swap:
         device = next(devices)
         lines.append(f"mkswap {device} >/dev/null; swapon {device}")

@@ -50,6 +50,8 @@ void load_evict(const struct job *job);
 void load_make_files(const struct job *job);
 void load_read_files(const struct job *job);
 
+void load_replay(const struct job *job);
+
 void load_hot_mmap(const struct job *job);
 void load_cold_mmap(const struct job *job);
 void load_hot_anon(const struct job *job);

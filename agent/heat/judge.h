@@ -1,0 +1,102 @@
+/* The verdict on a page: whether it is cold, and where it stands in the order of eviction. Pure. */
+#pragma once
+
+#include "agent/heat/learn.h"
+#include "proto/messages.h"
+
+/* A reader may still be inside pages this young. */
+#define SETTLE_TICKS (300 * MSEC / TICK_US)
+
+/* Lower tiers go first, and within a tier the pages that are worth least. */
+enum tier {
+    TIER_COLD,
+    TIER_COLD_MAPPED, /* its pages may refuse to go */
+    TIER_FIRST,       /* its cgroup is first to go */
+    TIER_STREAM,
+    TIER_IN_USE,
+    TIER_NEVER,
+};
+
+#define ORDER_LEVELS (TIER_NEVER * WORTH_LEVELS)
+
+/* What holds for all pages of one range. */
+struct judge {
+    const struct heat_file *file;
+    struct reuse_model *model;
+    tick_t now;
+    tick_t judged_at;
+    tick_t oldest;
+    tick_t cold_age;
+    bool fixed_age;
+    bool untouchable;
+};
+
+struct verdict {
+    tick_t age;
+    struct forecast forecast;
+    enum tier tier;
+    bool cold;
+    bool stream;
+};
+
+/* Forecasts are for the ages that pages had at judged_at, the time of the last fit. */
+static inline struct judge judge_range(const struct heat_table *table,
+                                       const struct heat_context *context,
+                                       const struct heat_range *range, tick_t judged_at)
+{
+    const struct heat_file *file = file_of(table, range);
+    struct file_id key = model_key(file);
+    struct judge judge = {
+        .file = file,
+        .model = reuse_find(&table->models, &key),
+        .now = ticks(context->now_us),
+        .judged_at = judged_at,
+        .oldest = oldest_age(table, file, judged_at),
+        .cold_age = ticks(context->cold_age_us),
+        .fixed_age = context->reread_budget_ppm >= REREAD_BUDGET_OFF,
+        .untouchable = file->rank == RANK_PROTECTED || range->retry_at > ticks(context->now_us),
+    };
+    /* Twice, so that a job that is late does not find its data gone again. */
+    if (!judge.fixed_age && range->use != USE_STREAM)
+        judge.cold_age = (tick_t)max_u64(judge.cold_age, 2 * (uint64_t)range->came_back_after);
+    return judge;
+}
+
+static inline tick_t judged_age(const struct judge *judge, page_t page)
+{
+    tick_t age = (tick_t)sub_u64(page_age(page, judge->now), judge->now - judge->judged_at);
+    return (tick_t)min_u64(age, judge->oldest);
+}
+
+static inline struct verdict judge_page(const struct judge *judge, page_t page)
+{
+    struct verdict v = {.age = judged_age(judge, page)};
+    v.forecast = judge->model->forecasts[page_history(page)][age_class(v.age)];
+    v.cold = v.age >= judge->cold_age && (judge->fixed_age || v.forecast.affordable);
+    v.stream = page_history(page) == HISTORY_STREAM &&
+               v.forecast.measured_level < LEVEL_OF_LOWEST_PRICE;
+
+    if (!(page & PAGE_CACHED) || judge->untouchable || v.age < SETTLE_TICKS)
+        v.tier = TIER_NEVER;
+    else if (judge->file->mapped)
+        v.tier = v.cold ? TIER_COLD_MAPPED : TIER_NEVER;
+    else if (v.cold)
+        v.tier = TIER_COLD;
+    else if (judge->file->rank == RANK_FIRST)
+        v.tier = TIER_FIRST;
+    else
+        v.tier = v.stream ? TIER_STREAM : TIER_IN_USE;
+    return v;
+}
+
+static inline unsigned order_of(const struct verdict *verdict)
+{
+    return verdict->tier * WORTH_LEVELS + verdict->forecast.level;
+}
+
+/* It is gone, and worth reading back before it is asked for. */
+static inline bool is_worth_rewarming(const struct judge *judge, page_t page,
+                                      const struct verdict *verdict)
+{
+    return page && !(page & PAGE_CACHED) && verdict->forecast.imminent && !judge->file->mapped;
+}

@@ -1,0 +1,16 @@
+/* Walks the table: fits the models of reuse, and adds up what is cold and what it is worth. Pure. */
+#pragma once
+
+#include "agent/heat/judge.h"
+#include "agent/heat/summary.h"
+
+struct survey {
+    struct heat_summary summary;
+    uint64_t order_bytes[ORDER_LEVELS]; /* what is evictable, in the order of eviction */
+    tick_t at;
+    unsigned stride; /* it looked at one in so many of the pages that differ from their range */
+    unsigned count;
+};
+
+void heat_survey(struct heat_table *table, const struct heat_context *context,
+                 struct survey *survey);

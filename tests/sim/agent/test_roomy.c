@@ -1,0 +1,139 @@
+/* With room to spare, what is used stays, however seldom that is, and the rest goes. */
+#include "tests/sim/agent/scenes.h"
+
+static struct sim_pool *roomy_pool(uint64_t guest_bytes)
+{
+    struct sim_pool *pool = pool_create(16 * GIB);
+    pool_add(pool, guest_bytes);
+    return pool;
+}
+
+/* A cached database with a long tail, beside a file that was read once. */
+static struct sim_pool *long_tail(double per_s)
+{
+    struct sim_pool *pool = roomy_pool(1280 * MIB);
+    read_once(pool->guests[0], 400 * MIB);
+    read_once(pool->guests[0], 480 * MIB);
+    pool_run(pool, 8 * SEC);
+    read_paced(pool->guests[0], 0, reader_by_zipf(480 * MIB, RECORD_BYTES, 200000), per_s);
+    return pool;
+}
+
+TEST(a_long_tail_stays_within_the_budget_and_a_file_read_once_leaves)
+{
+    static const double paces[] = {2, 40, 400};
+    for (size_t i = 0; i < COUNT_OF(paces); i++) {
+        struct sim_pool *pool = long_tail(paces[i]);
+        pool_run(pool, 125 * SEC);
+        assert_int_equal(cache_bytes_of(&pool->guests[0]->cache, 0), 0);
+        assert_between(misses_over(pool, 370 * SEC), 0, 0.002);
+        pool_destroy(pool);
+    }
+}
+
+TEST(with_the_budget_off_all_goes_at_the_cold_age_and_the_harm_shows)
+{
+    struct sim_pool *pool = long_tail(40);
+    struct report report;
+    pool->policies[0].seen.terms.reread_budget_ppm = REREAD_BUDGET_OFF;
+    pool_run(pool, 210 * SEC);
+    double misses = misses_over(pool, 210 * SEC);
+    guest_report(pool->guests[0], &report);
+
+    assert_between(misses, 0.07, 0.5);
+    assert_between((double)report.reread_ppm / PPM / misses, 0.7, 1.1);
+    assert_between(mib(report.reread_bytes) / (mib(pool_reads(pool).disk_bytes) - 880), 0.99, 1.01);
+    pool_destroy(pool);
+}
+
+TEST(a_larger_budget_buys_memory_and_is_kept)
+{
+    struct sim_pool *pool = long_tail(400);
+    pool->config.reread_budget_ppm = PPM / 20;
+    pool_run(pool, 210 * SEC);
+    assert_between(misses_over(pool, 210 * SEC), 0.002, 0.05);
+    assert_between(mib(cache_bytes_of(&pool->guests[0]->cache, 1)), 0, 450);
+    pool_destroy(pool);
+}
+
+TEST(a_busy_file_does_not_pay_for_harm_to_another)
+{
+    struct sim_pool *pool = long_tail(40);
+    const struct cached_file *database = &pool->guests[0]->cache.files[1];
+    read_paced(pool->guests[0], 64 * MIB, reader_at_random(64 * MIB, RECORD_BYTES, 100000, 1), 20000);
+    uint64_t requests = database->disk_requests;
+    pool_run(pool, 240 * SEC);
+    assert_between((double)(database->disk_requests - requests), 0, 0.002 * 40 * 240);
+    pool_destroy(pool);
+}
+
+TEST(a_periodic_job_reads_from_disk_twice_and_its_data_leaves_when_it_ends)
+{
+    static const uint64_t periods_us[] = {130 * SEC, 300 * SEC, 1000 * SEC};
+    for (size_t i = 0; i < COUNT_OF(periods_us); i++) {
+        struct sim_pool *pool = roomy_pool(GIB);
+        struct reader *job = read_every(pool->guests[0], 100 * MIB, periods_us[i]);
+        pool_run(pool, 3 * periods_us[i] + 10 * SEC);
+        job->period_us += job->period_us / 3; /* and then it is late */
+        pool_run(pool, 3 * periods_us[i]);
+        assert_int_equal(pool_reads(pool).disk_bytes, 200 * MIB);
+        job->left = 0;
+        pool_run(pool, 12 * periods_us[i]);
+        assert_int_equal(pool->guests[0]->cache.bytes, 0);
+        pool_destroy(pool);
+    }
+}
+
+TEST(the_cold_pages_between_hot_ones_leave_and_no_hot_one_does)
+{
+    struct sim_pool *pool = roomy_pool(GIB);
+    pool->config.cold_age_us = 20 * SEC;
+    read_once(pool->guests[0], 400 * MIB);
+    pool_run(pool, 8 * SEC);
+    read_paced(pool->guests[0], 0, reader_at_random(400 * MIB, RECORD_BYTES, 200000, 20), 1500);
+    pool_run(pool, 50 * SEC);
+    assert_int_equal(pool->guests[0]->cache.bytes, 20 * MIB);
+    pool_run(pool, 90 * SEC);
+    assert_int_equal(pool_reads(pool).disk_bytes, 400 * MIB);
+    pool_destroy(pool);
+}
+
+TEST(a_hot_file_that_is_abandoned_leaves_at_the_cold_age)
+{
+    struct sim_pool *pool = roomy_pool(GIB);
+    struct reader *reader = keep_hot(pool->guests[0], 100 * MIB);
+    pool_run(pool, 30 * SEC);
+    reader->left = 0;
+    pool_run(pool, 110 * SEC);
+    assert_int_equal(pool->guests[0]->cache.bytes, 100 * MIB);
+    pool_run(pool, 20 * SEC);
+    assert_int_equal(pool->guests[0]->cache.bytes, 0);
+    pool_destroy(pool);
+}
+
+TEST(the_part_of_a_busy_file_that_is_no_longer_used_leaves)
+{
+    struct sim_pool *pool = roomy_pool(GIB);
+    struct reader *whole = keep_hot(pool->guests[0], 100 * MIB);
+    pool_run(pool, 30 * SEC);
+    whole->left = 0;
+    guest_add_reader(pool->guests[0], 0, reader_at_random(20 * MIB, CHUNK_BYTES, 10000, 1), 200);
+    pool_run(pool, 130 * SEC);
+    assert_int_equal(pool->guests[0]->cache.bytes, 20 * MIB);
+    pool_destroy(pool);
+}
+
+int main(int argc, char **argv)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_long_tail_stays_within_the_budget_and_a_file_read_once_leaves),
+        cmocka_unit_test(with_the_budget_off_all_goes_at_the_cold_age_and_the_harm_shows),
+        cmocka_unit_test(a_larger_budget_buys_memory_and_is_kept),
+        cmocka_unit_test(a_busy_file_does_not_pay_for_harm_to_another),
+        cmocka_unit_test(a_periodic_job_reads_from_disk_twice_and_its_data_leaves_when_it_ends),
+        cmocka_unit_test(the_cold_pages_between_hot_ones_leave_and_no_hot_one_does),
+        cmocka_unit_test(a_hot_file_that_is_abandoned_leaves_at_the_cold_age),
+        cmocka_unit_test(the_part_of_a_busy_file_that_is_no_longer_used_leaves),
+    };
+    return RUN_TESTS(tests, argc, argv);
+}
