@@ -8,7 +8,7 @@
 
 #define SURVEY_US (10 * SEC)
 #define ZRAM_SAMPLE_BYTES (16 * MIB) /* until it has stored this, it is taken to save nothing */
-#define LATE_US (100 * MSEC) /* a guest that has its CPU runs a timer well within this */
+#define LATE_US (100 * MSEC)         /* a guest that has its CPU runs a timer well within this */
 
 static void find_balloon(struct agent *agent)
 {
@@ -27,8 +27,9 @@ static void survey(struct agent *agent)
     snapshot->mglru = memory_uses_mglru();
     snapshot->swaps_to_disk = swaps_to_disk();
     agent->zram = zram_swap_use();
-    agent->limits = cgroup_read_limits(agent->engines.context.cgroup_root, snapshot->memory.swap_total_bytes,
-                                       snapshot->memory.scanned_bytes > snapshot->memory.global_scanned_bytes);
+    agent->limits =
+        cgroup_read_limits(agent->engines.context.cgroup_root, snapshot->memory.swap_total_bytes,
+                           snapshot->memory.scanned_bytes > snapshot->memory.global_scanned_bytes);
     snapshot->limits_explain_scans = agent->limits.self_reclaiming;
     tunables_refresh(&agent->tunables);
     configure_ranks(agent);
@@ -60,7 +61,7 @@ static void observe_heat(struct agent *agent, struct tracker *tracker)
     const struct memory *memory = &snapshot->memory;
     struct terms terms = terms_in_force(&agent->config, snapshot);
     bool hurried = memory->balloon_bytes > 0 || footprint_bytes(memory) > terms.footprint_bytes ||
-                   guest_hurts(&agent->config, &terms, snapshot);
+                   terms.price_ppm || guest_hurts(&agent->config, &terms, snapshot);
     struct heat_traffic before = tracker->traffic;
     tracker_update(tracker, &agent->config, snapshot, &terms, hurried);
     agent->refault_bytes += tracker->traffic.refault_bytes - before.refault_bytes;
@@ -128,9 +129,10 @@ static void observe_limits(const struct agent *agent, struct memory *memory)
     memory->guaranteed_bytes = agent->limits.guaranteed_bytes;
     memory->unswappable_bytes = agent->limits.unswappable_bytes;
     memory->zram_free_bytes = zram->free_bytes;
-    memory->zram_cost_ppm = zram->stored_bytes < ZRAM_SAMPLE_BYTES
-                                ? PPM
-                                : min_u64(scale_u64(zram->memory_bytes, PPM, zram->stored_bytes), PPM);
+    memory->zram_cost_ppm =
+        zram->stored_bytes < ZRAM_SAMPLE_BYTES
+            ? PPM
+            : min_u64(scale_u64(zram->memory_bytes, PPM, zram->stored_bytes), PPM);
 }
 
 int observe(struct agent *agent)

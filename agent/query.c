@@ -58,8 +58,8 @@ static int answer_file(struct query *query, struct tracker *tracker, struct erro
     if (!file)
         return error_set(err, -ENOENT, "%s has no heat: it is not cached, and was not used lately",
                          query->path);
-    query->result =
-        listing_of_file(&tracker->table, file, query->path, tracker_now_us(tracker), query->sizes->ranges);
+    query->result = listing_of_file(&tracker->table, file, query->path, tracker_now_us(tracker),
+                                    query->sizes->ranges);
     return query->result ? 0 : error_set(err, -ENOMEM, "out of memory");
 }
 

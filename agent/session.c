@@ -62,7 +62,7 @@ static int run_lease(json_object *arguments, json_object **result, struct error 
                    lease.cold_age_us == old->cold_age_us &&
                    lease.reread_budget_ppm == old->reread_budget_ppm &&
                    lease.footprint_bytes == old->footprint_bytes && lease.hold == old->hold &&
-                   lease.enforced == old->enforced;
+                   lease.enforced == old->enforced && lease.price_ppm == old->price_ppm;
     agent->lease = lease;
     agent->lease_ends_us = monotonic_us() + min_u64(lease.ttl_us, LONGEST_LEASE_US);
     if (!renewal)

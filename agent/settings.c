@@ -94,7 +94,8 @@ static const struct setting settings[] = {
     {SET("heat", "exclude", TEXT, heat.exclude, "",
          "Files and mount points, with commas, that are neither tracked nor evicted by name.")},
     {SET("heat", "max_ranges", COUNT, heat.max_ranges, "131072",
-         "The most ranges of 1 MiB to track. Each takes up to 150 bytes, and 1K more while only part of it is used."),
+         "The most ranges of 1 MiB to track. Each takes up to 150 bytes, and 1K more while only "
+         "part of it is used."),
      .min = 64, .max = 16777216},
     {SET("heat", "forget_after", DURATION, heat.forget_after_us, "1h",
          "How long the heat of data that is no longer cached is remembered."),

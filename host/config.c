@@ -29,8 +29,8 @@ static const struct setting settings[] = {
      "How long memory must sit unused to count as cold while the pool has room.", .min = SEC,
      .max = SEC * 3600 * 24 * 7, .flag = "cold-age"},
     {"reclaim", "min_cold_age", SETTING_DURATION, FIELD(policy.min_cold_age_us), "500ms",
-     "The shortest time for which memory must sit unused before a price takes it.", .min = 500 * MSEC,
-     .max = SEC * 3600 * 24 * 7},
+     "The shortest time for which memory must sit unused before a price takes it.",
+     .min = 500 * MSEC, .max = SEC * 3600 * 24 * 7},
     {"reclaim", "reread_budget", SETTING_RATIO, FIELD(policy.reread_budget_ppm), "0.1%",
      "The share of a file's reads that evicting its old data may send to the disk; off evicts at "
      "the cold age.",

@@ -74,6 +74,14 @@ groups:
           summary: "{{ $labels.domain }} waits for memory {{ $value | humanizePercentage }} of the time."
           fix: "See 'ebbctl explain', then raise its shares, its floor or its size."
 
+      - alert: EbbGuestRereading
+        expr: avg_over_time(ebb_guest_reread_ratio[10m]) > 0.01
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: "ebb sends {{ $value | humanizePercentage }} of the reads of {{ $labels.domain }} to the disk."
+          fix: "'ebbctl explain' shows what more memory would save; raise its shares or the pool."
+
       # The state is summed away, so that a guest which moves between these still fires.
       - alert: EbbGuestUnresponsive
         expr: sum without (state) (ebb_guest_state{state=~"hung|silent|stuck|uncooperative|ineffective"}) > 0

@@ -139,6 +139,21 @@ tests:
               summary: "web waits for memory 10% of the time."
               fix: "See 'ebbctl explain', then raise its shares, its floor or its size."
 
+  - name: lasting rereads fire, and those within the budget do not
+    interval: 1m
+    input_series:
+      - {series: 'ebb_guest_reread_ratio{domain="web"}', values: '0.07x40'}
+      - {series: 'ebb_guest_reread_ratio{domain="db"}', values: '0.001x40'}
+    alert_rule_test:
+      - {alertname: EbbGuestRereading, eval_time: 15m, exp_alerts: []}
+      - alertname: EbbGuestRereading
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {domain: web, severity: warning}
+            exp_annotations:
+              summary: "ebb sends 7% of the reads of web to the disk."
+              fix: "'ebbctl explain' shows what more memory would save; raise its shares or the pool."
+
   - name: a guest that goes from stuck to uncooperative fires once
     interval: 1m
     input_series:

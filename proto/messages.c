@@ -206,6 +206,7 @@ json_object *lease_encode(const struct lease *lease)
     json_set_u64(json, "stall_budget_ppm", lease->stall_budget_ppm);
     json_set_u64(json, "footprint_bytes", lease->footprint_bytes);
     json_set_u64(json, "reread_budget_ppm", lease->reread_budget_ppm);
+    json_set_u64(json, "price_ppm", lease->price_ppm ? lease->price_ppm : UNKNOWN);
     json_set_u64(json, "ttl_us", lease->ttl_us);
     if (lease->hold)
         json_set_bool(json, "hold", true);
@@ -223,6 +224,7 @@ int lease_decode(json_object *json, struct lease *lease, struct error *err)
         {"stall_budget_ppm", &decoded.stall_budget_ppm, false},
         {"footprint_bytes", &decoded.footprint_bytes, false},
         {"reread_budget_ppm", &decoded.reread_budget_ppm, false},
+        {"price_ppm", &decoded.price_ppm, false},
     };
 
     int result = decode_terms(json, terms, COUNT_OF(terms), err);

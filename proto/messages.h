@@ -140,7 +140,8 @@ struct lease {
     uint64_t ttl_us;          /* required; 0 ends the lease in force */
     bool hold;                /* reclaim nothing, as during a migration */
     uint64_t reread_budget_ppm;
-    bool enforced; /* a balloon follows if the footprint is not kept */
+    bool enforced;      /* a balloon follows if the footprint is not kept */
+    uint64_t price_ppm; /* of files that have gone quiet, what is worth less is cold */
 };
 
 /* It lasts until the host disconnects or sends a reset byte. */
@@ -157,7 +158,7 @@ void report_clear(struct report *report); /* everything unknown */
  */
 json_object *report_encode(const struct report *report);
 int report_decode(json_object *json, struct report *report, struct error *err);
-json_object *curve_encode(const struct curve *curve); /* NULL if it is unknown */
+json_object *curve_encode(const struct curve *curve);      /* NULL if it is unknown */
 void curve_decode(json_object *json, struct curve *curve); /* unknown unless it is whole */
 json_object *lease_encode(const struct lease *lease);
 int lease_decode(json_object *json, struct lease *lease, struct error *err);

@@ -6,7 +6,7 @@
 #include "common/cleanup.h"
 
 #define MAX_RANGES 2048
-#define MAX_RUN 32 /* neighbours go in one call, since a large folio can span two ranges */
+#define MAX_RUN 32         /* neighbours go in one call, since a large folio can span two ranges */
 #define READAHEAD_PAGES 32 /* the kernel cuts one request to the device's window */
 
 struct heat_job {

@@ -218,7 +218,8 @@ static __always_inline int note(struct file *file, __u64 start, __u64 size, enum
         if (!taken.weight && (*noted & bits) == bits)
             return 0;
         /* A reader in small steps would come here for each page, and has read ahead anyway. */
-        *noted |= !taken.weight && !write && start == (__u64)file->f_ra.prev_pos ? bits | -bits : bits;
+        *noted |=
+            !taken.weight && !write && start == (__u64)file->f_ra.prev_pos ? bits | -bits : bits;
     }
 
     struct access access = {.start = start, .end = start + size, .weight = taken.weight};

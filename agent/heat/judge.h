@@ -27,6 +27,8 @@ struct judge {
     tick_t judged_at;
     tick_t oldest;
     tick_t cold_age;
+    tick_t quiet;
+    unsigned price_level; /* 0 while the file is in use */
     bool fixed_age;
     bool untouchable;
 };
@@ -53,9 +55,13 @@ static inline struct judge judge_range(const struct heat_table *table,
         .judged_at = judged_at,
         .oldest = oldest_age(table, file, judged_at),
         .cold_age = ticks(context->cold_age_us),
+        .quiet = ticks(context->quiet_us),
         .fixed_age = context->reread_budget_ppm >= REREAD_BUDGET_OFF,
         .untouchable = file->rank == RANK_PROTECTED || range->retry_at > ticks(context->now_us),
     };
+    tick_t used_at = (tick_t)max_u64(file->usage[HEAT_READ].last, file->usage[HEAT_WRITE].last);
+    if (!file->mapped && us_since(used_at, judged_at) >= context->quiet_us)
+        judge.price_level = context->price_level;
     /* Twice, so that a job that is late does not find its data gone again. */
     if (!judge.fixed_age && range->use != USE_STREAM)
         judge.cold_age = (tick_t)max_u64(judge.cold_age, 2 * (uint64_t)range->came_back_after);
@@ -73,8 +79,9 @@ static inline struct verdict judge_page(const struct judge *judge, page_t page)
     struct verdict v = {.age = judged_age(judge, page)};
     v.forecast = judge->model->forecasts[page_history(page)][age_class(v.age)];
     v.cold = v.age >= judge->cold_age && (judge->fixed_age || v.forecast.affordable);
-    v.stream = page_history(page) == HISTORY_STREAM &&
-               v.forecast.measured_level < LEVEL_OF_LOWEST_PRICE;
+    v.cold |= v.forecast.level < judge->price_level && v.age >= judge->quiet;
+    v.stream =
+        page_history(page) == HISTORY_STREAM && v.forecast.measured_level < LEVEL_OF_LOWEST_PRICE;
 
     if (!(page & PAGE_CACHED) || judge->untouchable || v.age < SETTLE_TICKS)
         v.tier = TIER_NEVER;

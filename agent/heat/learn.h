@@ -13,6 +13,8 @@ struct heat_context {
     bool kernel_reclaimed; /* lately; otherwise what left the cache was deleted or dropped */
     uint64_t reread_budget_ppm;
     uint64_t disk_cost_ppm; /* of what the nominal disk takes */
+    unsigned price_level; /* of a file that has been quiet for quiet_us, what is worth less goes */
+    uint64_t quiet_us;
 };
 
 /* Counters of what the touches were. */

@@ -185,7 +185,8 @@ static void find_rates(const struct idle_times *own, const struct idle_times *al
         used[c] = fminf(rate * kept[c], 1);
     }
 
-    /* From the oldest down, each class takes in the stretches after it that would raise its rate. */
+    /* From the oldest down, each class takes in the stretches after it that would raise its rate.
+     */
     struct stretch {
         float used;
         float kept;
@@ -216,7 +217,7 @@ static float follow_pauses(struct reuse_model *model, tick_t now)
     return rates[age_class(pause)];
 }
 
-static uint8_t level_of(float worth)
+uint8_t worth_level(float worth)
 {
     float level = LEVEL_OF_LOWEST_PRICE + LEVELS_PER_STEP * log2f(worth / LOWEST_PRICE + 1e-9F);
     return (uint8_t)fminf(fmaxf(level, 0), WORTH_LEVELS - 1);
@@ -233,8 +234,9 @@ static void set_levels(struct reuse_model *model, enum history history, const ra
         float worth = rates[c] * TICKS_PER_S * gib_us;
         struct forecast *forecast = &model->forecasts[history][c];
         *forecast = (struct forecast){.imminent = rates[c] * IMMINENT_TICKS >= 1};
-        forecast->level = level_of(worth + YOUTH_WORTH * TICKS_PER_S / (float)class_start(c + 1));
-        forecast->measured_level = level_of(worth);
+        forecast->level =
+            worth_level(worth + YOUTH_WORTH * TICKS_PER_S / (float)class_start(c + 1));
+        forecast->measured_level = worth_level(worth);
     }
 }
 

@@ -61,6 +61,8 @@ struct reuse_terms {
     uint64_t disk_cost_ppm; /* of what the nominal disk takes */
 };
 
+uint8_t worth_level(float worth);
+
 int reuse_init(struct reuse_models *models);
 void reuse_free(struct reuse_models *models);
 

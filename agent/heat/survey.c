@@ -31,7 +31,8 @@ static inline __attribute__((always_inline)) void walk_table(const struct heat_t
         if (!range->detail) {
             if (range->page)
                 visit(walk, range->page,
-                      range->page & PAGE_CACHED ? range->cached_kib * KIB : count * HEAT_PAGE_BYTES);
+                      range->page & PAGE_CACHED ? range->cached_kib * KIB
+                                                : count * HEAT_PAGE_BYTES);
             continue;
         }
         const page_t *pages = table->details[range->detail];

@@ -85,8 +85,8 @@ static void count_reuse(struct visit *visit, page_t page, tick_t idle, float cou
 /* Takes in the use of this many pages that were alike, and returns what they are like now. */
 static page_t use_pages(struct visit *visit, page_t page, unsigned count)
 {
-    tick_t idle = (tick_t)min_u64(
-        sub_u64(page_age(page, visit->last), visit->last - visit->first), visit->oldest);
+    tick_t idle = (tick_t)min_u64(sub_u64(page_age(page, visit->last), visit->last - visit->first),
+                                  visit->oldest);
     count_traffic(visit, page, idle, count * HEAT_PAGE_BYTES);
     if (page)
         count_reuse(visit, page, idle, (float)count);
@@ -125,7 +125,8 @@ static void add_usage(struct visit *visit, const struct touch *touch, tick_t now
 {
     struct heat_range *range = visit->range;
     struct heat_file *file = file_of(visit->table, range);
-    visit->file_used_at = (tick_t)max_u64(file->usage[HEAT_READ].last, file->usage[HEAT_WRITE].last);
+    visit->file_used_at =
+        (tick_t)max_u64(file->usage[HEAT_READ].last, file->usage[HEAT_WRITE].last);
     visit->first = now;
     for (int direction = HEAT_READ; direction <= HEAT_WRITE; direction++) {
         const struct touch_times *times = &touch->times[direction];

@@ -196,16 +196,14 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
     struct heat_context *context = &tracker->context;
     const struct memory *memory = &snapshot->memory;
     if (terms->cold_age_us != context->cold_age_us ||
-        terms->reread_budget_ppm != context->reread_budget_ppm)
+        terms->reread_budget_ppm != context->reread_budget_ppm ||
+        worth_level((float)terms->price_ppm) > context->price_level)
         tracker->survey_due_us = 0;
     if (!context->now_us)
         tracker->drained_paused_us = snapshot->paused_us;
     tracker->paused_us = snapshot->paused_us;
     context->now_us = max_u64(context->now_us, snapshot->now_us - snapshot->paused_us);
-    context->cold_age_us = terms->cold_age_us;
-    context->reread_budget_ppm = terms->reread_budget_ppm;
-    context->disk_cost_ppm = snapshot->disk_cost_ppm;
-    context->capacity_bytes = capacity_bytes(memory);
+    context_from_terms(context, snapshot, terms);
     context->page_bytes = (uint64_t)getpagesize();
     tracker->cache_bytes = followed_cache_bytes(memory);
     tracker->foreign_bytes = min_u64(tracker->foreign_bytes, tracker->cache_bytes);

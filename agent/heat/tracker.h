@@ -31,7 +31,7 @@ struct tracker {
     struct survey survey;
     uint64_t paused_us; /* for which the guest got no CPU; the table's clock leaves that out */
     uint64_t drained_paused_us; /* the same, at the last drain */
-    uint64_t survey_due_us; /* 0 when it is known to be stale */
+    uint64_t survey_due_us;     /* 0 when it is known to be stale */
     uint64_t forgot_at_us;
     uint64_t kernel_drops;
     uint64_t fullness_ppm; /* of the kernel's map at the last drain */

@@ -134,8 +134,8 @@ static bool rank_cgroup(int dir, const char *path, void *data)
 {
     const struct search *search = data;
     uint64_t least = known_or(file_read_u64(dir, "memory.min"), 0);
-    bool protect = listed(search->protect, path) ||
-                   (least && file_read_u64(dir, "memory.current") <= least);
+    bool protect =
+        listed(search->protect, path) || (least && file_read_u64(dir, "memory.current") <= least);
     if (protect || listed(search->first, path))
         cgroup_add_rank(search->out, dir, path, protect ? RANK_PROTECTED : RANK_FIRST);
     return !protect && (least || path[1] == '\0' || *search->protect || *search->first);

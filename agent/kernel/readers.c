@@ -95,7 +95,8 @@ static void compare_looks(void *data)
     const struct look *next = &readers->next;
     uint64_t bytes = 0;
     for (const struct reader *now = next->items; now < next->items + next->count; now++) {
-        struct process_reads before = last->count < MAX_READERS ? (struct process_reads){0} : now->reads;
+        struct process_reads before =
+            last->count < MAX_READERS ? (struct process_reads){0} : now->reads;
         for (const struct reader *then = last->items; then < last->items + last->count; then++)
             before = then->pid == now->pid ? then->reads : before;
         bytes += hitless_bytes(&before, &now->reads);

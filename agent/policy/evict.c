@@ -47,8 +47,9 @@ static void look_again_in_time(struct decision *d, uint64_t room)
     if (crowded && rates->stream_bytes_per_s >= STREAMING_BYTES_PER_S)
         look_again_within(d, 2 * BUSY_TICK_US);
     if (d->terms.enforced && rates->burst_bytes_per_s)
-        look_again_within(d, max_u64(scale_u64(room + SMALLEST_BATCH_BYTES, SEC, rates->burst_bytes_per_s),
-                                     BUSY_TICK_US / 2));
+        look_again_within(
+            d, max_u64(scale_u64(room + SMALLEST_BATCH_BYTES, SEC, rates->burst_bytes_per_s),
+                       BUSY_TICK_US / 2));
 }
 
 void plan_eviction(struct decision *d)
@@ -67,11 +68,11 @@ void plan_eviction(struct decision *d)
         return;
 
     /* Nobody will miss a stream, so the brake does not hold it back. */
-    if (may_reclaim(d) && evict(d, EVICT_COLD, heat->due_bytes)) {
+    if ((may_reclaim(d) || d->terms.enforced) && evict(d, EVICT_COLD, heat->due_bytes)) {
         if (heat->reclaimable_bytes) /* the rest is mapped, and may well stay */
-            explain(d, ACTIVITY_RECLAIM, "%s of cache was unused for %s",
-                    format_size(heat->reclaimable_bytes).s,
-                    format_duration(d->terms.cold_age_us).s);
+            explain(d, ACTIVITY_RECLAIM, "%s of cache was unused for %s%s",
+                    format_size(heat->reclaimable_bytes).s, format_duration(d->terms.cold_age_us).s,
+                    d->terms.price_ppm ? ", or is worth less than the host's price" : "");
     } else if (evict(d, EVICT_EXPENDABLE,
                      min_u64(max_u64(over, shortfall), heat->expendable_bytes))) {
         explain(d, ACTIVITY_STREAM, "a stream of %s/s leaves only %s of room",

@@ -29,9 +29,22 @@ struct terms terms_in_force(const struct agent_config *config, const struct snap
     if (known(lease->footprint_bytes))
         terms.footprint_bytes =
             max_u64(lease->footprint_bytes, config->reclaim.min_footprint_bytes);
+    terms.price_ppm = known_or(lease->price_ppm, 0);
+    terms.quiet_us = config->reclaim.min_cold_age_us;
     terms.enforced = lease->enforced && known(terms.footprint_bytes);
     terms.hold = lease->hold;
     return terms;
+}
+
+void context_from_terms(struct heat_context *context, const struct snapshot *snapshot,
+                        const struct terms *terms)
+{
+    context->cold_age_us = terms->cold_age_us;
+    context->reread_budget_ppm = terms->reread_budget_ppm;
+    context->price_level = worth_level((float)terms->price_ppm);
+    context->quiet_us = terms->quiet_us;
+    context->disk_cost_ppm = snapshot->disk_cost_ppm;
+    context->capacity_bytes = capacity_bytes(&snapshot->memory);
 }
 
 static void update_watermarks(struct gate *gate, const struct watermarks *marks,

@@ -28,6 +28,10 @@ struct cpu_budget {
 
 struct terms terms_in_force(const struct agent_config *config, const struct snapshot *snapshot);
 
+/* Fills in what the heat table is told of the terms and the guest. */
+void context_from_terms(struct heat_context *context, const struct snapshot *snapshot,
+                        const struct terms *terms);
+
 /* Brings the gate up to date. Returns true if harm has just paused reclaim. */
 bool gate_update(struct gate *gate, const struct agent_config *config, const struct terms *terms,
                  const struct snapshot *snapshot);

@@ -62,7 +62,9 @@ static void start_round_if_ripe(struct decision *d)
     if (!share_ppm || guest_hurts(d->config, &d->terms, d->snapshot) ||
         (!quiet && now_us - handback->wanted_since_us < PATIENCE_US))
         return;
-    d->plan->compact = budget_allows(&handback->budget, share_ppm, BURST_CPU_US, now_us);
+    /* It moves pages into memory that the host had got back, which a tight pool has no room for. */
+    d->plan->compact =
+        !d->terms.enforced && budget_allows(&handback->budget, share_ppm, BURST_CPU_US, now_us);
     if (d->plan->compact ||
         (quiet && much_was_freed(d) && now_us >= handback->low_until_us + LOW_ORDER_US)) {
         handback->freed_bytes = 0;

@@ -58,6 +58,8 @@ struct terms {
     uint64_t reread_budget_ppm;
     uint64_t stall_budget_ppm;
     uint64_t footprint_bytes; /* UNKNOWN for no limit */
+    uint64_t price_ppm;       /* 0 for none */
+    uint64_t quiet_us;        /* for which a file must be unused before the price applies */
     bool enforced;            /* a balloon follows if the footprint is not kept */
     bool hold;
 };

@@ -103,7 +103,9 @@ static void divide_reads(struct rate_meter *meter, const struct snapshot *snapsh
             min_u64(rates->file_gain_bytes_per_s, meter->activated_per_s);
         rates->stream_bytes_per_s = sub_u64(read, rates->file_gain_bytes_per_s);
     }
-    rates->stream_read_bytes_per_s = min_u64(rates->stream_bytes_per_s, read);
+    uint64_t written =
+        meter->streamed_per_s - min_u64(meter->stream_read_per_s, meter->streamed_per_s);
+    rates->stream_read_bytes_per_s = min_u64(sub_u64(rates->stream_bytes_per_s, written), read);
 }
 
 /*

@@ -38,8 +38,8 @@ struct rate_meter {
     uint64_t rewarmed_per_s;
 
     struct hitless_run run;
-    uint64_t taken_bytes;        /* by a balloon or an engine, and not yet back */
-    uint64_t recent_read_bytes;  /* these two fade over a minute */
+    uint64_t taken_bytes;       /* by a balloon or an engine, and not yet back */
+    uint64_t recent_read_bytes; /* these two fade over a minute */
     uint64_t recent_reread_bytes;
 };
 

@@ -18,9 +18,11 @@ static bool is_stirred(const struct decision *d)
     const struct snapshot *snapshot = d->snapshot;
     const struct plan *plan = d->plan;
     bool working = plan->activity != ACTIVITY_IDLE || plan->compact ||
-                   known(plan->reporting_order) || known(plan->percpu_fraction) || known(plan->dirty_background_bytes) ||
+                   known(plan->reporting_order) || known(plan->percpu_fraction) ||
+                   known(plan->dirty_background_bytes) ||
                    d->state->reclaimed_at_us == snapshot->now_us;
-    bool squeezed = snapshot->memory.balloon_bytes > 0 || known(d->terms.footprint_bytes);
+    bool squeezed =
+        snapshot->memory.balloon_bytes > 0 || known(d->terms.footprint_bytes) || d->terms.price_ppm;
     return working || squeezed || footprint_moved(d) ||
            guest_hurts(d->config, &d->terms, snapshot) ||
            snapshot->rates.stream_bytes_per_s >= STREAMING_BYTES_PER_S;

@@ -35,7 +35,7 @@ struct memory {
     uint64_t activated_file_bytes; /* refaults that the kernel thinks more memory would prevent */
     uint64_t read_bytes;
     uint64_t written_bytes;
-    uint64_t scanned_bytes; /* by the kernel's reclaim, memory.reclaim included */
+    uint64_t scanned_bytes;        /* by the kernel's reclaim, memory.reclaim included */
     uint64_t global_scanned_bytes; /* the part of that which was for no one cgroup */
     uint64_t stolen_file_bytes;
     uint64_t stolen_anon_bytes;
@@ -51,7 +51,7 @@ struct rates {
     uint64_t stream_bytes_per_s;      /* through the cache, read or written */
     uint64_t stream_read_bytes_per_s; /* the part of it that comes from disk */
     uint64_t written_bytes_per_s;
-    uint64_t burst_bytes_per_s;          /* the most read from disk lately; it fades over a minute */
+    uint64_t burst_bytes_per_s; /* the most read from disk lately; it fades over a minute */
     uint64_t untracked_read_bytes_per_s; /* from disk, and unseen by the tracker */
     uint64_t untracked_gain_bytes_per_s; /* the part of the file gain that is among those */
     uint64_t untracked_stream_bytes;     /* the cache that streams among those have filled */
@@ -104,7 +104,7 @@ struct snapshot {
     uint64_t foreign_cache_bytes; /* on filesystems that the tracker cannot follow */
 
     struct engine_status engines[ENGINE_COUNT];
-    uint64_t memory_end; /* the physical address at which RAM ends */
+    uint64_t memory_end;       /* the physical address at which RAM ends */
     bool limits_explain_scans; /* some cgroup is known to reclaim at its own limit */
     bool mglru;
     bool only_sorting; /* DAMON is lent to LRU sorting, and looks for no cold memory */
@@ -113,7 +113,7 @@ struct snapshot {
     struct tunable swappiness;
     uint64_t file_read_us_per_mib; /* what the disks took lately; UNKNOWN before any read */
     uint64_t swap_read_us_per_mib;
-    uint64_t disk_cost_ppm; /* the time that reads take, over that of the nominal disk */
+    uint64_t disk_cost_ppm;       /* the time that reads take, over that of the nominal disk */
     struct dirty_limit own_dirty; /* the administrator's */
     struct dirty_limit own_background;
 
@@ -136,14 +136,16 @@ static inline uint64_t used_bytes(const struct memory *memory)
 
 static inline uint64_t swappable_bytes(const struct memory *memory)
 {
-    uint64_t movable = sub_u64(memory->anon_bytes, memory->locked_bytes + memory->unswappable_bytes);
+    uint64_t movable =
+        sub_u64(memory->anon_bytes, memory->locked_bytes + memory->unswappable_bytes);
     return min_u64(movable, memory->swap_free_bytes);
 }
 
 static inline uint64_t pinned_bytes(const struct memory *memory)
 {
     uint64_t swappable = swappable_bytes(memory);
-    uint64_t compressed = scale_u64(min_u64(swappable, memory->zram_free_bytes), memory->zram_cost_ppm, PPM);
+    uint64_t compressed =
+        scale_u64(min_u64(swappable, memory->zram_free_bytes), memory->zram_cost_ppm, PPM);
     return sub_u64(used_bytes(memory) + compressed, memory->slab_cache_bytes + swappable) +
            min_u64(memory->locked_cache_bytes + memory->guaranteed_bytes, memory->cache_bytes);
 }

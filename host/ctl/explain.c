@@ -1,4 +1,5 @@
-/* ebbctl explain: the inputs, the rule and the result of a guest's recent decisions, and its curve. */
+/* ebbctl explain: the inputs, the rule and the result of a guest's recent decisions, and its curve.
+ */
 #include <string.h>
 #include <time.h>
 

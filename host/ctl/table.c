@@ -30,8 +30,8 @@ static const struct {
     [COLUMN_STALL] = {"STALL", "stall_ppm", format_ratio},
 };
 
-static const enum column first_to_go[] = {COLUMN_SIZE, COLUMN_STATE, COLUMN_COLD, COLUMN_SAVED, COLUMN_WSET,
-    COLUMN_REREAD, COLUMN_STALL};
+static const enum column first_to_go[] = {COLUMN_SIZE, COLUMN_STATE,  COLUMN_COLD, COLUMN_SAVED,
+                                          COLUMN_WSET, COLUMN_REREAD, COLUMN_STALL};
 
 /* Any other state wants an operator's attention. */
 static const struct {

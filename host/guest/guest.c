@@ -134,7 +134,8 @@ static void follow_size(struct guest *guest, uint64_t size_bytes, uint64_t now_u
         bool recorded = ledger_get(guest->context->ledger, guest->uuid, &record) &&
                         record.operator_bytes <= guest->facts.maximum_bytes;
         uint64_t carried = guest->facts.operator_balloon_bytes;
-        uint64_t own = known(carried) ? sub_u64(guest->facts.maximum_bytes, carried) : guest->stored_bytes;
+        uint64_t own =
+            known(carried) ? sub_u64(guest->facts.maximum_bytes, carried) : guest->stored_bytes;
         owner_init(owner, size_bytes, own, recorded ? &record : NULL, now_us);
         return;
     }
@@ -191,8 +192,8 @@ void guest_take_stats(struct guest *guest, const struct call *call)
     bool first = !known(guest->stats_us);
 
     /* Memory has been plugged in, and the size means nothing until the XML is read again. */
-    if (!first && known(call->stats.size_bytes) && call->stats.size_bytes > guest->facts.maximum_bytes &&
-        now_us - guest->inspected_us > SEC) {
+    if (!first && known(call->stats.size_bytes) &&
+        call->stats.size_bytes > guest->facts.maximum_bytes && now_us - guest->inspected_us > SEC) {
         guest->tasks |= TASK_INSPECT | TASK_STATS;
         return;
     }

@@ -42,7 +42,8 @@ static bool read_process(struct guest *guest, uint64_t now_us)
 static void count_returned(struct guest *guest, uint64_t host_bytes)
 {
     guest->peak_bytes = max_u64(guest->peak_bytes, host_bytes);
-    guest->saved_bytes = guest->peak_bytes - host_bytes < FLICKER_BYTES ? 0 : guest->peak_bytes - host_bytes;
+    guest->saved_bytes =
+        guest->peak_bytes - host_bytes < FLICKER_BYTES ? 0 : guest->peak_bytes - host_bytes;
     if (!known(guest->counted_bytes) || host_bytes > guest->counted_bytes) {
         guest->counted_bytes = host_bytes;
     } else if (guest->counted_bytes - host_bytes >= FLICKER_BYTES) {

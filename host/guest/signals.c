@@ -117,6 +117,7 @@ struct lease lease_from_plan(const struct guest_plan *plan, uint64_t ttl_us)
         .reread_budget_ppm = plan->reread_budget_ppm,
         .stall_budget_ppm = plan->stall_budget_ppm,
         .footprint_bytes = plan->footprint_bytes,
+        .price_ppm = plan->price,
         .enforced = plan->enforced,
         .ttl_us = ttl_us,
         .hold = plan->hold,

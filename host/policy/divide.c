@@ -14,10 +14,9 @@ typedef uint64_t (*claim_fn)(const struct policy_guest *guest);
 static uint64_t budget_bytes(const struct round *round)
 {
     uint64_t charged = 0;
-    for (size_t i = 0; i < round->count; i++) {
-        const struct policy_guest *guest = round->guests[i];
-        charged += guest->demand.sharing ? overdue_bytes(round, guest) : held_bytes(guest);
-    }
+    for (size_t i = 0; i < round->count; i++)
+        if (!round->guests[i]->demand.sharing)
+            charged += held_bytes(round->guests[i]);
     return sub_u64(round->limit_bytes, charged);
 }
 
@@ -186,34 +185,49 @@ static void give_grants(struct round *round)
         uint64_t floor = guest->demand.floor_size_bytes + guest->estimate.overhead_bytes;
         if (guest->demand.sharing)
             guest->plan.grant_bytes = max_u64(guest->demand.given_bytes, floor);
-        else if (!guest->demand.leased)
+        else if (!guest->demand.leased && !guest->demand.ballooned)
             guest->plan.grant_bytes = held_bytes(guest);
     }
 }
 
-static void note_who_is_over(const struct round *round, bool ballooned)
+static void note_who_is_over(const struct round *round)
 {
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
-        if (guest->demand.ballooned != ballooned)
-            continue;
         if (!is_over_grant(guest))
             guest->squeeze.over_us = UNKNOWN;
         else if (!known(guest->squeeze.over_us))
             guest->squeeze.over_us = round->now_us;
+        if (guest->plan.grant_bytes >= guest->demand.need_bytes)
+            guest->squeeze.short_us = UNKNOWN;
+        else if (!known(guest->squeeze.short_us))
+            guest->squeeze.short_us = round->now_us;
     }
 }
 
-/* A guest that only a lease can shrink, and that stays above its grant, keeps its lease. */
+/* How long the steps that are open to ebb may take to bring the guest down to its grant. */
+static uint64_t patience_us(const struct round *round, const struct policy_guest *guest)
+{
+    if (guest->plan.state == STATE_BOOTING)
+        return round->config->boot_grace_us;
+    return guest->demand.ballooned ? 2 * REPORTING_PATIENCE_US : REPORTING_PATIENCE_US / 2;
+}
+
+static bool is_shrinking(const struct round *round, const struct policy_guest *guest)
+{
+    return is_squeezed(guest) && guest->squeeze.forced &&
+           since_us(round->now_us, guest->squeeze.stepped_us) < REPORTING_PATIENCE_US / 2;
+}
+
+/* A guest that stays above its grant, whatever the cause, is pressed on and charged in full. */
 static bool charge_the_unmoved(const struct round *round)
 {
     bool any = false;
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
         uint64_t since = guest->squeeze.over_us;
-        uint64_t patience = guest->plan.state == STATE_BOOTING ? round->config->boot_grace_us
-                                                               : REPORTING_PATIENCE_US / 2;
-        if (guest->demand.ballooned || !known(since) || round->now_us - since < patience)
+        if (!known(since) || round->now_us - since < patience_us(round, guest) ||
+            !is_over_grant(guest) || is_shrinking(round, guest))
             continue;
         guest->demand.sharing = false;
         guest->demand.want_bytes = held_bytes(guest);
@@ -228,11 +242,10 @@ void divide_pool(struct round *round)
 
     choose_price(round);
     give_grants(round);
-    note_who_is_over(round, false);
     if (charge_the_unmoved(round)) {
         *round->pool = before;
         choose_price(round);
         give_grants(round);
     }
-    note_who_is_over(round, true);
+    note_who_is_over(round);
 }

@@ -2,9 +2,10 @@
 #include "host/policy/stages.h"
 
 #define LEASE_HEAD_START_US (400 * MSEC) /* before a balloon goes past the guest's free memory */
-#define TRIM_GAP_US (200 * MSEC) /* for the agent to free more, and to say so */
-#define PULSE_GAP_US (30 * SEC)          /* between pulses that nothing urges */
-#define PULSE_LINGER_US (1500 * MSEC)    /* at the bottom, for the agent to free more */
+#define TRIM_GAP_US (200 * MSEC)         /* for the agent to free more, and to say so */
+#define THRASH_US (4 * SEC)     /* longer than another guest takes to show that it has gone idle */
+#define PULSE_GAP_US (30 * SEC) /* between pulses that nothing urges */
+#define PULSE_LINGER_US (1500 * MSEC) /* at the bottom, for the agent to free more */
 #define STALLING_STEP_GAP_US (400 * MSEC)
 #define RELAPSE_US (30 * SEC) /* squeezed again within this time, a guest was let go too early */
 #define INTRODUCTION_US (5 * SEC) /* for a guest that is found held to be heard from */
@@ -55,13 +56,24 @@ static uint64_t unreturned_bytes(const struct policy_guest *guest)
                    guest->demand.occupied_size_bytes + guest->estimate.overhead_bytes);
 }
 
+/* Pages that an earlier trim gave back can be first in line. If much is at stake, it passes them.
+ */
+static bool trims_deep(const struct policy_guest *guest)
+{
+    return guest->squeeze.trim_failed && !guest->seen.rigid &&
+           excess_bytes(guest) > guest->demand.margin_bytes / 2;
+}
+
 /*
  * A trim is a short pulse, for pages that the agent has freed and that are too scattered for
  * reporting. The kernel hands out first what it freed last, so twice as much is sure to have them.
  */
 static uint64_t trim_size(const struct policy_guest *guest)
 {
-    return max_u64(gentle_size(guest), sub_u64(guest->seen.size_bytes, 2 * unreturned_bytes(guest)));
+    uint64_t least = max_u64(gentle_size(guest), granted_size(guest));
+    return trims_deep(guest)
+               ? least
+               : max_u64(least, sub_u64(guest->seen.size_bytes, 2 * unreturned_bytes(guest)));
 }
 
 static bool awaits_trim(const struct policy_guest *guest)
@@ -78,22 +90,39 @@ static bool stream_outstays(const struct round *round, const struct policy_guest
            round->now_us - guest->squeeze.over_us >= REPORTING_PATIENCE_US;
 }
 
-/* How long the lease gets before a balloon goes past the guest's free memory. */
-static uint64_t head_start_us(const struct policy_guest *guest)
+static bool keeps_its_footprint(const struct policy_guest *guest)
 {
     const struct guest_signals *signals = &guest->seen.signals;
     uint64_t counted = sub_u64(signals->occupied_bytes, known_or(signals->kernel_bytes, 0));
-    if (!replaces_by_worth(guest))
-        return guest->demand.leased ? LEASE_HEAD_START_US : 0;
-    bool complies = counted < guest->plan.footprint_bytes + guest->demand.margin_bytes / 2;
-    return complies ? REPORTING_PATIENCE_US : PULSE_LINGER_US;
+    return replaces_by_worth(guest) &&
+           counted < guest->plan.footprint_bytes + guest->demand.margin_bytes / 2;
+}
+
+/* How long the lease gets before a balloon goes past the guest's free memory. */
+static uint64_t head_start_us(const struct policy_guest *guest)
+{
+    if (replaces_by_worth(guest))
+        return keeps_its_footprint(guest) ? REPORTING_PATIENCE_US : PULSE_LINGER_US;
+    return guest->demand.leased ? LEASE_HEAD_START_US : 0;
 }
 
 /* It keeps to its footprint by name, but so fast that a balloon costs it less. */
-static bool thrashes(const struct policy_guest *guest)
+static bool thrashes(const struct round *round, const struct policy_guest *guest)
 {
     return guest->plan.enforced && curve_is_known(&guest->seen.signals.curve) &&
-           !replaces_by_worth(guest) && guest->plan.grant_bytes < guest->demand.need_bytes;
+           !replaces_by_worth(guest) && known(guest->squeeze.short_us) &&
+           round->now_us - guest->squeeze.short_us >= THRASH_US;
+}
+
+/* The balloon returns nothing until it has crossed the free memory, which in a large guest is far.
+ */
+static bool is_late_to_inflate(const struct round *round, const struct policy_guest *guest)
+{
+    uint64_t free_bytes = sub_u64(guest->seen.size_bytes, gentle_size(guest));
+    uint64_t meanwhile =
+        scale_u64(round->growth_bytes_per_s, free_bytes, guest->squeeze.speed_bytes_per_s);
+    return round->breached || (!guest->demand.distressed && !keeps_its_footprint(guest) &&
+                               round->pool->used_bytes + meanwhile > round->limit_bytes);
 }
 
 /* A stalling guest gives way only to the pool's limit, or to one that stalls below its share. */
@@ -102,11 +131,12 @@ static bool must_force(const struct round *round, const struct policy_guest *gue
     uint64_t over = guest->squeeze.over_us;
     bool overdue = known(over) && is_over_grant(guest) &&
                    round->now_us - over >= head_start_us(guest) &&
-                   (round->breached || round->starved || stream_outstays(round, guest));
+                   (round->starved || is_late_to_inflate(round, guest) ||
+                    stream_outstays(round, guest) || (!guest->demand.sharing && round->contended));
     /* Holding it would cost it the free memory that its kernel keeps, so that has to pay. */
-    if (replaces_by_worth(guest) && !round->overdrawn)
+    if (keeps_its_footprint(guest) && !round->overdrawn)
         overdue &= excess_bytes(guest) > guest->demand.margin_bytes / 2;
-    return (overdue || thrashes(guest)) &&
+    return (overdue || thrashes(round, guest)) &&
            forced_size(guest) + tolerance(0) < min_u64(asked_size(guest), guest->seen.size_bytes);
 }
 
@@ -118,9 +148,11 @@ static bool should_pulse(const struct round *round, const struct policy_guest *g
     bool over = known(squeeze->over_us) && is_over_grant(guest);
 
     if (awaits_trim(guest) && (round->urgent || round->starved))
-        return rest >= (squeeze->trim_failed ? REPORTING_PATIENCE_US / 2 : TRIM_GAP_US) &&
+        return rest >= (squeeze->trim_failed && !trims_deep(guest) ? REPORTING_PATIENCE_US / 2
+                                                                   : TRIM_GAP_US) &&
                !known(guest->seen.target_bytes);
-    if (guest->demand.distressed || guest->demand.hungry || (guest->seen.rigid && replaces_by_worth(guest)))
+    if (guest->demand.distressed || guest->demand.hungry ||
+        (guest->seen.rigid && replaces_by_worth(guest)))
         return false;
     if (over && round->urgent)
         return rest >= SEC && pulse_yield(guest) >= least;
@@ -132,17 +164,22 @@ static bool should_pulse(const struct round *round, const struct policy_guest *g
            pulse_yield(guest) >= least;
 }
 
+/* No more than the balloon has been seen to do in a second, however large the guest. */
+static uint64_t step_bytes(const struct policy_guest *guest)
+{
+    return max_u64(32 * MIB,
+                   min_u64(guest->seen.size_bytes / 16, guest->squeeze.speed_bytes_per_s));
+}
+
 /*
  * Free memory goes in large steps. Past it, each step is small, waits for a report on the last,
- * and stays clear of dirty pages until the agent has had them written. In a large guest, no step is
- * more than the balloon has been seen to do in a second or two.
+ * and stays clear of dirty pages until the agent has had them written.
  */
 static uint64_t next_step(const struct round *round, const struct policy_guest *guest)
 {
     const struct guest_snapshot *seen = &guest->seen;
-    uint64_t per_s = guest->squeeze.speed_bytes_per_s;
-    uint64_t step = max_u64(32 * MIB, min_u64(seen->size_bytes / 16, per_s));
-    uint64_t stride = max_u64(256 * MIB, min_u64(seen->size_bytes / 8, 2 * per_s));
+    uint64_t step = step_bytes(guest);
+    uint64_t stride = max_u64(256 * MIB, 2 * step);
     uint64_t stepped = guest->squeeze.stepped_us;
     uint64_t over_free = max_u64(gentle_size(guest), sub_u64(seen->size_bytes, stride));
     uint64_t over_clean = known_or(seen->signals.pinned_bytes, 0) + guest->demand.margin_bytes +
@@ -160,7 +197,9 @@ static void inflate_towards(const struct round *round, struct policy_guest *gues
     uint64_t asked = asked_size(guest);
     uint64_t next = max_u64(goal, next_step(round, guest));
     uint64_t left = sub_u64(guest->seen.size_bytes, asked);
-    uint64_t least = next == guest->demand.ceiling_size_bytes ? 0 : tolerance(next);
+    uint64_t least = next == guest->demand.ceiling_size_bytes
+                         ? 0
+                         : min_u64(tolerance(next), step_bytes(guest) / 2);
 
     /* A balloon that still has far to go needs no new target for each bit of the way. */
     if (next + (next == goal ? least : max_u64(least, left / 2)) >= asked)
@@ -254,7 +293,8 @@ static void run_trim(const struct round *round, struct policy_guest *guest)
         squeeze->stepped_us = round->now_us;
     } else if (arrived || returned || guest->seen.target_bytes < guest->demand.safe_size_bytes ||
                !known(guest->seen.target_bytes)) {
-        squeeze->trim_failed = arrived && held_bytes(guest) + MIB >= squeeze->peak_host_bytes;
+        squeeze->trim_failed = arrived && sub_u64(squeeze->peak_host_bytes, held_bytes(guest)) <
+                                              excess_bytes(guest) / 2;
         end_squeeze(round, guest, REASON_PULSED);
     }
 }
@@ -267,7 +307,8 @@ static void run_pulse(const struct round *round, struct policy_guest *guest)
     bool refills = is_pressing(guest) || guest->plan.grant_bytes < demand->need_bytes;
 
     squeeze->forced |= must_force(round, guest);
-    squeeze->forced |= squeeze->repeated && guest->estimate.stream_capped && !replaces_by_worth(guest);
+    squeeze->forced |=
+        squeeze->repeated && guest->estimate.stream_capped && !replaces_by_worth(guest);
     if (!squeeze->forced && squeeze->trims) {
         run_trim(round, guest);
         return;

@@ -12,9 +12,9 @@
 #define LEASE_LAG_US (300 * MSEC) /* a growing guest must stay clear of its last footprint */
 #define STIR_BYTES (8 * MIB)
 #define HUNGER_DECAY_US (10 * SEC)
-#define LOT_SHARE 32 /* the noise in a sampled curve moves a demand by about 1% */
+#define LOT_SHARE 32           /* the noise in a sampled curve moves a demand by about 1% */
 #define TURNOVER_US (10 * SEC) /* longer than the bursts in the traces of workstations */
-#define LINGER_US (3 * SEC) /* gain and streaming count for this long after they were reported */
+#define LINGER_US (3 * SEC)    /* gain and streaming count for this long after they were reported */
 
 static void read_terms(const struct policy_config *config, struct policy_guest *guest)
 {
@@ -68,10 +68,12 @@ static void track_programs(struct guest_estimate *estimate, const struct guest_s
     uint64_t elapsed = max_u64(since_us(signals->at_us, estimate->signals_us), GROWTH_WINDOW_US);
     uint64_t rise = sub_u64(pinned, estimate->pinned_at_signals_bytes);
     uint64_t all = sub_u64(signals->occupied_bytes, estimate->occupied_at_signals_bytes);
-    uint64_t reads = known_or(signals->gain_bytes_per_s, 0) + known_or(signals->stream_bytes_per_s, 0);
+    uint64_t reads =
+        known_or(signals->gain_bytes_per_s, 0) + known_or(signals->stream_bytes_per_s, 0);
 
     estimate->program_growth_bytes_per_s = rise > STIR_BYTES ? scale_u64(rise, SEC, elapsed) : 0;
-    estimate->fills_cache = rise <= STIR_BYTES && (all > 2 * rise + MIB || reads > STREAM_NOISE_BYTES_PER_S);
+    estimate->fills_cache =
+        rise <= STIR_BYTES && (all > 2 * rise + MIB || reads > STREAM_NOISE_BYTES_PER_S);
     estimate->pinned_at_signals_bytes = pinned;
     estimate->occupied_at_signals_bytes = signals->occupied_bytes;
 }
@@ -88,7 +90,6 @@ static void take_signals(const struct round *round, struct policy_guest *guest)
     /* A guest reuses what it has freed before it touches more, so growth marks a low point too. */
     bool grew = held_bytes(guest) > estimate->host_at_signals_bytes + MIB &&
                 curve_is_known(&signals->curve) && !guest->demand.streaming &&
-                estimate->growth_bytes_per_s <= GROWTH_NOISE_BYTES_PER_S &&
                 signals->occupied_bytes >= estimate->occupied_at_signals_bytes;
 
     if (!known(estimate->signals_us))
@@ -165,13 +166,13 @@ static void track_stirs(const struct round *round, struct policy_guest *guest)
 }
 
 /* Growth is taken for programs, which cannot give way, unless the last report shows otherwise. */
-static uint64_t coming_programs_bytes(const struct policy_guest *guest, uint64_t unreported_bytes)
+static uint64_t unexplained_growth_bytes(const struct policy_guest *guest,
+                                         uint64_t unreported_bytes)
 {
     const struct guest_estimate *estimate = &guest->estimate;
-    uint64_t ahead = scale_u64(estimate->program_growth_bytes_per_s, LOOKAHEAD_US, SEC);
     if (estimate->fills_cache || estimate->growth_bytes_per_s <= GROWTH_NOISE_BYTES_PER_S)
-        return ahead;
-    return max_u64(ahead, growth_within(guest, LOOKAHEAD_US)) + unreported_bytes;
+        return 0;
+    return growth_within(guest, LOOKAHEAD_US) + unreported_bytes;
 }
 
 static void read_levels(struct policy_guest *guest)
@@ -194,10 +195,15 @@ static void read_levels(struct policy_guest *guest)
         uint64_t freed = sub_u64(guest->estimate.most_occupied_bytes, signals->occupied_bytes);
         demand->occupied_size_bytes =
             max_u64(demand->occupied_size_bytes,
-                    min_u64(sub_u64(held, overhead + freed + demand->margin_bytes), guest->seen.size_bytes));
+                    min_u64(sub_u64(held, overhead + freed + demand->margin_bytes),
+                            guest->seen.size_bytes));
     }
-    demand->safe_size_bytes = max_u64(demand->floor_size_bytes,
-                                      pinned + coming_programs_bytes(guest, grown) + demand->margin_bytes);
+    uint64_t coming = scale_u64(guest->estimate.program_growth_bytes_per_s, LOOKAHEAD_US, SEC);
+    demand->due_size_bytes =
+        max_u64(demand->floor_size_bytes, pinned + coming + demand->margin_bytes);
+    demand->safe_size_bytes =
+        max_u64(demand->due_size_bytes,
+                pinned + unexplained_growth_bytes(guest, grown) + demand->margin_bytes);
 
     /* No balloon can fetch the free memory that the guest's kernel keeps at hand. */
     uint64_t at_hand =
@@ -263,9 +269,10 @@ void estimate_demand(struct policy_guest *guest, double step)
     if (price_missing_bytes(guest, step) >= demand->firmly_missing_bytes + demand->lot_bytes)
         bought += demand->lot_bytes;
     uint64_t need = demand->firm_bytes + bought;
+    demand->step = step;
 
     /* The part of its floor that a guest does not use is lent to the others, until it grows. */
-    uint64_t base = demand->safe_size_bytes + overhead;
+    uint64_t base = demand->due_size_bytes + overhead;
     if (!is_squeezed(guest) || !is_pressing(guest))
         base = min_u64(base, max_u64(held + growth, need));
 
@@ -279,7 +286,7 @@ static void charge_in_full(struct policy_guest *guest)
 {
     struct guest_demand *demand = &guest->demand;
     demand->hungry = demand->streaming = demand->distressed = false;
-    demand->safe_size_bytes = demand->floor_size_bytes;
+    demand->safe_size_bytes = demand->due_size_bytes = demand->floor_size_bytes;
     demand->occupied_size_bytes = guest->seen.signals.occupied_bytes;
     demand->level_bytes = demand->base_bytes = held_bytes(guest);
     demand->need_bytes = demand->want_bytes = demand->full_bytes = held_bytes(guest);
@@ -308,8 +315,10 @@ void estimate_guest(const struct round *round, struct policy_guest *guest)
     if (guest->seen.size_bytes <= demand->ceiling_size_bytes)
         demand->cap_bytes = max_u64(demand->cap_bytes, held_bytes(guest));
     else /* it is charged for what it cannot give up */
-        demand->cap_bytes = max_u64(demand->cap_bytes,
-            min_u64(min_u64(demand->safe_size_bytes, guest->seen.size_bytes) + estimate->overhead_bytes, held_bytes(guest)));
+        demand->cap_bytes = max_u64(
+            demand->cap_bytes, min_u64(min_u64(demand->safe_size_bytes, guest->seen.size_bytes) +
+                                           estimate->overhead_bytes,
+                                       held_bytes(guest)));
     track_hunger(round, guest);
     estimate_demand(guest, 0);
     demand->full_bytes = demand->want_bytes;

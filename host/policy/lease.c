@@ -34,10 +34,12 @@ static bool needs_footprint(const struct round *round, const struct policy_guest
 static uint64_t allowed_size(const struct round *round, const struct policy_guest *guest)
 {
     uint64_t size = granted_size(guest);
-    if (replaces_by_worth(guest) && !is_squeezed(guest) && is_rationed(guest))
-        size = min_u64(size, sub_u64(held_bytes(guest) + round->room_bytes,
-                                     guest->estimate.overhead_bytes));
-    return max_u64(size, guest->demand.safe_size_bytes);
+    if (replaces_by_worth(guest) && !is_squeezed(guest) && is_rationed(guest) &&
+        known_or(guest->seen.signals.gain_bytes_per_s, 0) + guest->estimate.growth_bytes_per_s <
+            MOST_TURNOVER_BYTES_PER_S)
+        size = min_u64(
+            size, sub_u64(held_bytes(guest) + round->room_bytes, guest->estimate.overhead_bytes));
+    return max_u64(size, guest->demand.due_size_bytes);
 }
 
 static uint64_t footprint(const struct round *round, const struct policy_guest *guest)
@@ -51,6 +53,16 @@ static uint64_t footprint(const struct round *round, const struct policy_guest *
     return close ? last : next;
 }
 
+/*
+ * A footprint stops at the floor, and takes memory only as it is needed. The price takes what a
+ * load has left behind, all at once. It is rounded down, so what is on the margin stays.
+ */
+static uint64_t price_for_lease(const struct round *round, const struct policy_guest *guest)
+{
+    bool any_age = round->config->min_cold_age_us <= SEC;
+    return any_age ? price_of_step((size_t)guest->demand.step) : 0;
+}
+
 void lease_guest(const struct round *round, struct policy_guest *guest)
 {
     struct guest_plan *plan = &guest->plan;
@@ -60,12 +72,14 @@ void lease_guest(const struct round *round, struct policy_guest *guest)
         plan->cold_age_us = plan->stall_budget_ppm = plan->footprint_bytes = UNKNOWN;
         plan->reread_budget_ppm = UNKNOWN;
         plan->enforced = false;
+        plan->price = 0;
         return;
     }
     plan->cold_age_us = min_u64(guest->demand.own_age_us, round->pool->tight_age_us);
     plan->reread_budget_ppm = known_or(guest->seen.terms.reread_budget_ppm,
                                        known_or(round->config->reread_budget_ppm, PPM));
     plan->footprint_bytes = needs_footprint(round, guest) ? footprint(round, guest) : UNKNOWN;
+    plan->price = round->pool->price ? price_for_lease(round, guest) : 0;
     plan->enforced = known(plan->footprint_bytes) && guest->demand.ballooned;
     plan->stall_budget_ppm = round->config->stall_budget_ppm;
     if (known(plan->footprint_bytes))

@@ -14,6 +14,7 @@ void policy_guest_init(struct policy_guest *guest)
                      .streamed_us = UNKNOWN,
                      .pressed_us = UNKNOWN},
         .squeeze = {.over_us = UNKNOWN,
+                    .short_us = UNKNOWN,
                     .speed_bytes_per_s = 128 * MIB,
                     .stepped_us = UNKNOWN,
                     .moved_us = UNKNOWN,
@@ -69,6 +70,7 @@ static void measure_pool(struct round *round, const struct host_snapshot *host)
     round->urgent = pool->used_bytes + later > limit;
     round->breached = pool->used_bytes + soon > limit;
     round->overdrawn = pool->used_bytes > limit + 2 * tolerance(limit);
+    round->growth_bytes_per_s = scale_u64(later, SEC, LOOKAHEAD_US);
     round->growing = later > tolerance(limit);
 }
 

@@ -33,14 +33,14 @@ struct guest_estimate {
     uint64_t pinned_at_signals_bytes;
     uint64_t program_growth_bytes_per_s;
     uint64_t most_occupied_bytes; /* since its balloon last took its free memory */
-    uint64_t hunger_bytes; /* the recent peak of what it wants at any price */
+    uint64_t hunger_bytes;        /* the recent peak of what it wants at any price */
     uint64_t gained_us;
     uint64_t streamed_us;
     uint64_t pressed_us;
     uint64_t stirred_us; /* when it last pressed, or what it holds last moved */
     uint64_t stirred_bytes;
     struct curve curve; /* its own, or one made from its ages */
-    bool fills_cache; /* by its last report, that is what it grows by */
+    bool fills_cache;   /* by its last report, that is what it grows by */
     bool stream_capped;
 };
 
@@ -48,26 +48,28 @@ struct guest_estimate {
 struct guest_demand {
     uint64_t floor_size_bytes;
     uint64_t ceiling_size_bytes;
-    uint64_t safe_size_bytes; /* the floor, or more if less would run it out of memory */
+    uint64_t due_size_bytes;  /* the floor, or more if less would run it out of memory */
+    uint64_t safe_size_bytes; /* the same, if growth that no report explains is its programs' */
     uint64_t occupied_size_bytes;
     uint64_t margin_bytes; /* free memory that its kernel needs */
     uint64_t shares;
     uint64_t own_age_us;
-    double wanted_step;    /* of the price, above which only shares take memory from it */
-    double share_steps;    /* its shares, in steps of the price */
-    uint64_t level_bytes;  /* what it holds, without streams and freed memory */
+    double wanted_step;            /* of the price, above which only shares take memory from it */
+    double step;                   /* of the price that it pays */
+    double share_steps;            /* its shares, in steps of the price */
+    uint64_t level_bytes;          /* what it holds, without streams and freed memory */
     uint64_t optional_bytes;       /* the part of that which a price can take */
     uint64_t firmly_missing_bytes; /* what it misses, and wants at any price */
     uint64_t lot_bytes;            /* what it buys at a time */
-    uint64_t firm_bytes;   /* what it needs at any price */
-    uint64_t soon_bytes;   /* the same, with the growth that is under way */
-    uint64_t full_bytes;   /* what it would want if memory were free */
-    uint64_t base_bytes;   /* what it gets whatever the pool */
-    uint64_t need_bytes;   /* what it uses or misses at the price in force */
-    uint64_t want_bytes;   /* that, and the growth that is under way */
-    uint64_t cap_bytes;    /* at its ceiling */
-    uint64_t claim_bytes;  /* what it asks for in the round that is being divided */
-    uint64_t given_bytes;  /* the sum of the rounds so far */
+    uint64_t firm_bytes;           /* what it needs at any price */
+    uint64_t soon_bytes;           /* the same, with the growth that is under way */
+    uint64_t full_bytes;           /* what it would want if memory were free */
+    uint64_t base_bytes;           /* what it gets whatever the pool */
+    uint64_t need_bytes;           /* what it uses or misses at the price in force */
+    uint64_t want_bytes;           /* that, and the growth that is under way */
+    uint64_t cap_bytes;            /* at its ceiling */
+    uint64_t claim_bytes;          /* what it asks for in the round that is being divided */
+    uint64_t given_bytes;          /* the sum of the rounds so far */
     uint64_t excess_bytes; /* the part of base_bytes above its share, while others go short */
     bool leased;           /* it takes a lease */
     bool steerable;        /* ebb may move its balloon, when nobody else does */
@@ -80,17 +82,18 @@ struct guest_demand {
 
 /* Where enforcement stands. */
 struct guest_squeeze {
-    uint64_t over_us; /* since when it has held more than its grant */
+    uint64_t over_us;  /* since when it has held more than its grant */
+    uint64_t short_us; /* since when it has been granted less than it needs */
     uint64_t began_us;
     uint64_t peak_host_bytes;
     uint64_t stepped_us;
     uint64_t last_size_bytes;
     uint64_t speed_bytes_per_s; /* the fastest that it has inflated */
-    uint64_t moved_us;   /* when the balloon last moved, or had nowhere to go */
-    uint64_t settled_us; /* since when it has been at its target */
+    uint64_t moved_us;          /* when the balloon last moved, or had nowhere to go */
+    uint64_t settled_us;        /* since when it has been at its target */
     uint64_t released_us;
     uint64_t let_go_us; /* when it was last held */
-    uint64_t calm_us; /* how long it must be calm before it is let go */
+    uint64_t calm_us;   /* how long it must be calm before it is let go */
     uint64_t failed_us;
     unsigned failures;
     enum guest_state failure; /* STATE_MANAGED if there is none */
@@ -112,10 +115,11 @@ struct guest_plan {
     uint64_t reread_budget_ppm;
     uint64_t stall_budget_ppm;
     uint64_t footprint_bytes;
-    bool enforced; /* a balloon follows if the footprint is not kept */
-    bool hold;  /* the agent must reclaim nothing */
-    bool watch; /* things move: measure this guest often */
-    bool still; /* nothing does: it may report seldom */
+    uint64_t price; /* 0 for none */
+    bool enforced;  /* a balloon follows if the footprint is not kept */
+    bool hold;      /* the agent must reclaim nothing */
+    bool watch;     /* things move: measure this guest often */
+    bool still;     /* nothing does: it may report seldom */
 };
 
 /* The caller fills in seen, and reads plan. The rest is the policy's own. */

@@ -37,7 +37,8 @@ void price_take_curve(const struct policy_config *config, struct policy_guest *g
         uint64_t age_us = min_u64(age_at_step((double)i), guest->demand.own_age_us);
         curve->cheaper_bytes[i] = sub_u64(estimate_idle(guest, age_us), streamed);
     }
-    curve_bound(curve, estimate_idle(guest, min_u64(config->min_cold_age_us, guest->demand.own_age_us)),
+    curve_bound(curve,
+                estimate_idle(guest, min_u64(config->min_cold_age_us, guest->demand.own_age_us)),
                 guest->seen.maximum_bytes);
 }
 
@@ -111,7 +112,8 @@ void set_price(struct round *round)
     uint64_t demand = demand_at(round, step, least);
     if (demand <= roomy_bytes)
         step = lowest_step_that_fits(round, 0, step, least, roomy_bytes);
-    else if (demand > round->limit_bytes && demand_at(round, top - least, least) > round->limit_bytes)
+    else if (demand > round->limit_bytes &&
+             demand_at(round, top - least, least) > round->limit_bytes)
         step = top - least;
     else if (demand > round->limit_bytes)
         step = lowest_step_that_fits(round, step, top - least, least, round->limit_bytes);

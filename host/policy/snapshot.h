@@ -9,14 +9,14 @@ extern const uint64_t idle_ages_us[IDLE_AGE_COUNT]; /* rising, as in the agent's
 
 /* Each list makes both a struct and its part of a trace. Any figure may be UNKNOWN. */
 
-#define HOST_FIGURES(X) \
-    X(now_us)           \
-    X(total_bytes)      \
-    X(free_bytes)       \
-    X(available_bytes)  \
-    X(shrinkable_bytes) \
+#define HOST_FIGURES(X)                                                                  \
+    X(now_us)                                                                            \
+    X(total_bytes)                                                                       \
+    X(free_bytes)                                                                        \
+    X(available_bytes)                                                                   \
+    X(shrinkable_bytes)                                                                  \
     X(reclaimed_us) /* when its kernel last had to reclaim; 0 if it was never seen to */ \
-    X(stall_ppm)        \
+    X(stall_ppm)                                                                         \
     X(reserved_bytes) /* room that was asked for */
 
 /* What the host itself measures. */
@@ -43,7 +43,7 @@ extern const uint64_t idle_ages_us[IDLE_AGE_COUNT]; /* rising, as in the agent's
     X(has_channel)                                                                 \
     X(has_agent) /* the signals come from an agent, not from balloon statistics */ \
     X(has_balloon)                                                                 \
-    X(rigid) /* its balloon does not deflate when it runs out of memory */ \
+    X(rigid) /* its balloon does not deflate when it runs out of memory */         \
     X(has_reporting)                                                               \
     X(operator_busy) /* somebody else is moving the balloon */
 

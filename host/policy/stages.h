@@ -19,13 +19,14 @@ struct round {
     size_t count;
     struct pool_plan *pool;
     uint64_t now_us;
-    uint64_t elapsed_us;  /* since the last decision */
-    uint64_t limit_bytes; /* the pool less reservations */
-    uint64_t slack_bytes; /* the part of it above the watermark */
-    uint64_t room_bytes;  /* what is neither used nor promised to a held guest */
+    uint64_t elapsed_us;         /* since the last decision */
+    uint64_t limit_bytes;        /* the pool less reservations */
+    uint64_t slack_bytes;        /* the part of it above the watermark */
+    uint64_t room_bytes;         /* what is neither used nor promised to a held guest */
+    uint64_t growth_bytes_per_s; /* of all guests, as far as they can still grow */
     bool above_watermark;
-    bool urgent;   /* the limit will be passed within the lookahead */
-    bool breached; /* it is passed, or as good as */
+    bool urgent;    /* the limit will be passed within the lookahead */
+    bool breached;  /* it is passed, or as good as */
     bool overdrawn; /* by more than the noise in what is measured */
     bool growing;
     bool contended;
@@ -92,14 +93,6 @@ static inline uint64_t plausible_overhead(const struct policy_guest *guest)
 static inline bool is_over_grant(const struct policy_guest *guest)
 {
     return held_bytes(guest) > guest->plan.grant_bytes + tolerance(guest->plan.grant_bytes);
-}
-
-/* What a guest still holds above its grant when every step has had its time, whatever the cause. */
-static inline uint64_t overdue_bytes(const struct round *round, const struct policy_guest *guest)
-{
-    uint64_t over_us = guest->squeeze.over_us;
-    bool overdue = guest->demand.ballooned && known(over_us) && round->now_us - over_us >= 2 * REPORTING_PATIENCE_US;
-    return overdue ? sub_u64(held_bytes(guest), guest->plan.grant_bytes) : 0;
 }
 
 static inline bool is_squeezed(const struct policy_guest *guest)

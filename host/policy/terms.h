@@ -23,7 +23,8 @@ struct guest_terms {
     uint64_t reread_budget_ppm; /* the whole is off */
 };
 
-#define GUEST_TERMS_DEFAULT ((struct guest_terms){UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, MODE_DEFAULT, UNKNOWN})
+#define GUEST_TERMS_DEFAULT \
+    ((struct guest_terms){UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, MODE_DEFAULT, UNKNOWN})
 
 static inline const char *guest_mode_name(enum guest_mode mode)
 {

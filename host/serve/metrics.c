@@ -87,8 +87,8 @@ static void write_pool(struct exposition *out, const struct controller *controll
           pool->floors_bytes);
     gauge(out, "pool_cold_age_us", "The cold age in force for all guests.",
           min_u64(pool->tight_age_us, controller->config.policy.cold_age_us));
-    gauge(out, "pool_price_ppm", "The share of a disk's time that a GiB must save to stay in memory.",
-          pool->price);
+    gauge(out, "pool_price_ppm",
+          "The share of a disk's time that a GiB must save to stay in memory.", pool->price);
     gauge(out, "pool_would_save_bytes", "What a dry run would take back now.",
           controller->config.dry_run ? pool->savable_bytes : UNKNOWN);
     exposition_family(out, "ebb_", "pool_pressure", false, "1 for the level that the pool is at.");

@@ -69,7 +69,7 @@ static json_object *guest_warnings(const struct guest *guest)
     warn_of_channel(warnings, guest);
     if (guest->report.dry_run == TRISTATE_YES)
         warn(warnings, "its agent runs with --dry-run and reclaims nothing; start it without");
-    if (demand->ballooned && demand->safe_size_bytes > demand->ceiling_size_bytes &&
+    if (demand->ballooned && demand->due_size_bytes > demand->ceiling_size_bytes &&
         policy->seen.size_bytes > demand->ceiling_size_bytes)
         warn(warnings,
              "it would run out of memory at its ceiling of %s; give it swap, or raise that",
@@ -78,7 +78,7 @@ static json_object *guest_warnings(const struct guest *guest)
         warn(warnings,
              "it says that it cannot run in less than %s, which is %s above its share; give it "
              "swap, raise its floor or shares, or bound it with virsh setmem",
-             format_size(demand->safe_size_bytes).s, format_size(demand->excess_bytes).s);
+             format_size(demand->due_size_bytes).s, format_size(demand->excess_bytes).s);
     return warnings;
 }
 
@@ -89,6 +89,7 @@ static json_object *encode_lease(const struct guest_plan *plan)
     json_set_u64(lease, "reread_budget_ppm", plan->reread_budget_ppm);
     json_set_u64(lease, "stall_budget_ppm", plan->stall_budget_ppm);
     json_set_u64(lease, "footprint_bytes", plan->footprint_bytes);
+    json_set_u64(lease, "price_ppm", plan->price);
     json_set_bool(lease, "enforced", plan->enforced);
     json_set_bool(lease, "hold", plan->hold);
     return lease;

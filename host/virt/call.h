@@ -33,9 +33,9 @@ struct call {
     unsigned id;
     unsigned tasks;
     uint64_t target_bytes;
-    uint64_t plugged_bytes; /* the part of that which virtio-mem gives */
+    uint64_t plugged_bytes;          /* the part of that which virtio-mem gives */
     uint64_t operator_balloon_bytes; /* to note in the metadata before a resize; or UNKNOWN */
-    pid_t pids[CALL_PIDS];  /* processes that may be its QEMU; 0 for none */
+    pid_t pids[CALL_PIDS];           /* processes that may be its QEMU; 0 for none */
 
     unsigned done; /* the tasks that succeeded */
     struct error error;

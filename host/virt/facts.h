@@ -15,7 +15,7 @@ struct domain_facts {
     uint64_t plugged_bytes; /* the part that virtio-mem gives, which a balloon's size leaves out */
     uint64_t current_bytes; /* <currentMemory>: in live XML, what the balloon leaves */
     uint64_t operator_balloon_bytes; /* UNKNOWN unless an ebbd has noted it */
-    uint64_t stats_period_us; /* 0 if balloon statistics are off */
+    uint64_t stats_period_us;        /* 0 if balloon statistics are off */
     bool has_channel;
     bool channel_connected; /* live XML only: a program in the guest has the port open */
     char channel_path[512]; /* empty unless the channel is a unix socket that QEMU listens on */

@@ -29,7 +29,8 @@ def guest_entry(name: str, host_mib: int, **members: object) -> dict[str, Any]:
     return {"name": name, "uuid": f"uuid-of-{name}", "state": "managed", "shares": 1000,
             "host_bytes": host_mib * MiB, "size_bytes": 768 * MiB, "maximum_bytes": 768 * MiB,
             "working_set_bytes": host_mib // 2 * MiB, "cold_bytes": 40 * MiB,
-            "returned_bytes": 300 * MiB, "stall_ppm": 0, "warnings": [],
+            "returned_bytes": 900 * MiB, "saved_bytes": 300 * MiB, "reread_ppm": 1000,
+            "stall_ppm": 0, "warnings": [],
             "decision": {"summary": "lease: cold age 1min", "age_us": 3_400_000}, **members}
 
 
@@ -37,7 +38,7 @@ def sample_status() -> dict[str, Any]:
     grow = {"summary": "grow 512M -> 768M: stalled 4.1% > 0.5%", "age_us": 200_000}
     return {"uri": "test:///default", "pressure": "roomy", "pool_bytes": 2000 * MiB,
             "used_bytes": 1500 * MiB, "cold_bytes": 80 * MiB, "reserved_bytes": 0,
-            "free_bytes": 500 * MiB, "headroom_bytes": 580 * MiB, "returned_bytes": 600 * MiB,
+            "free_bytes": 500 * MiB, "headroom_bytes": 580 * MiB, "saved_bytes": 600 * MiB,
             "cold_age_us": 60_000_000, "libvirt_connected": True, "warnings": [],
             "guests": [guest_entry("db", 400), guest_entry("web", 800, stall_ppm=41_000,
                                                            decision=grow),

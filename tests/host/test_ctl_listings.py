@@ -24,21 +24,21 @@ def test_status_in_a_pipe_has_one_line_for_each_guest_and_a_dash_for_the_unknown
     assert daemon.ctl("status", LANG="C").stdout.splitlines() == [
         f"Pool [{'#' * 36}=={'.' * 12}] 1.5G of 2G (75%), roomy",
         "      # in use 1.4G   = cold 80M   . free 500M",
-        "      returned 600M   headroom 580M   cold age 1min",
+        "      saved 600M   headroom 580M   cold age 1min",
         "",
-        "GUEST  STATE       SIZE   HOST   WSET   COLD  RETURNED  STALL  LAST DECISION",
-        "db     managed     768M   400M   200M    40M      300M     0%  "
+        "GUEST  STATE       SIZE   HOST   WSET   COLD  SAVED  REREAD  STALL  LAST DECISION",
+        "db     managed     768M   400M   200M    40M   300M    0.1%     0%  "
         "lease: cold age 1min (3s ago)",
-        "web    managed     768M   800M   400M    40M      300M   4.1%  "
+        "web    managed     768M   800M   400M    40M   300M    0.1%   4.1%  "
         "grow 512M -> 768M: stalled 4.1% > 0.5% (0s ago)",
-        "win    unmanaged   256M   300M      -      -         -      -  -",
+        "win    unmanaged   256M   300M      -      -      -       -      -  -",
     ]
 
 
 def test_status_at_80_columns_keeps_every_figure_and_the_whole_reason(daemon):
     with Terminal(EBBCTL, "--socket", daemon.path, "status") as terminal:
         assert terminal.exit_status() == 0
-        terminal.wait_for("web    managed     768M   800M   400M    40M      300M   4.1%\n"
+        terminal.wait_for("web    managed     768M   800M   400M    40M   300M    0.1%   4.1%\n"
                           "  └ grow 512M -> 768M: stalled 4.1% > 0.5% (0s ago)\n")
         assert "\033[32m" in terminal.text(escapes=True)
 
@@ -49,6 +49,7 @@ def test_status_json_is_what_the_daemon_gave(daemon):
 
 @pytest.mark.parametrize("arguments, names", [
     (["--sort", "host"], ["web", "db", "win"]),
+    (["--sort", "returned"], ["db", "web", "win"]),
     (["--sort=STALL"], ["web", "db", "win"]),
     (["win", "UUID-OF-DB"], ["db", "win"]),
 ])
@@ -176,3 +177,11 @@ def test_output_that_cannot_be_written_is_a_failure(daemon):
         result = subprocess.run([EBBCTL, "--socket", daemon.path, "top", "--json"], stdout=full,
                                 stderr=subprocess.PIPE, text=True, timeout=60, check=False)
     assert result.returncode == 1 and "cannot write the output" in result.stderr
+
+
+def test_explain_shows_what_the_guest_would_lose_and_gain_at_other_sizes(daemon):
+    daemon.replies["__ebb_explain"] = {"name": "db", "host_bytes": GiB, "curve": [
+        {"host_bytes": 768 * MiB, "loss_ppm": 120_000}, {"host_bytes": GiB, "gain_ppm": 0},
+        {"host_bytes": 1536 * MiB, "gain_ppm": 31_000}]}
+    assert daemon.ctl("explain", "db").stdout.splitlines()[-3:] == [
+        "  768M    12% of its time more", "  1G      now", "  1.5G    3.1% of its time less"]

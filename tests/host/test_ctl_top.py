@@ -31,8 +31,8 @@ def names(terminal):
 def test_80_columns_hold_every_figure_and_every_reason_of_a_few_guests(daemon):
     with top(daemon) as terminal:
         terminal.wait_for(
-            " GUEST  STATE       SIZE   HOST   WSET   COLD  RETURNED  STALL  HISTORY\n",
-            f" web    managed     768M   800M   400M    40M      300M   4.1%  {'█' * 16}\n"
+            " GUEST  STATE       SIZE   HOST   WSET   COLD  SAVED  REREAD  STALL  HISTORY\n",
+            f" web    managed     768M   800M   400M    40M   300M    0.1%   4.1%  {'█' * 16}\n"
             "  └ grow 512M -> 768M: stalled 4.1% > 0.5% (0s ago)\n")
 
 

@@ -13,7 +13,7 @@
 #define AGENT_OWN_AGE 120.0
 #define GIB_READ_PPM 8.6e6 /* the disk time of a GiB that is read once a second */
 #define YOUTH_PPM 60000.0  /* the worth of data that nothing uses, at an age of one second */
-#define EPOCH 100000.0 /* the policy's clock at the model's time 0 */
+#define EPOCH 100000.0     /* the policy's clock at the model's time 0 */
 
 uint64_t to_bytes(double mib)
 {
@@ -137,6 +137,20 @@ static double idle_in_set(const struct model *model, double now, double age)
     return now - model->used_at >= age ? model->cached : 0;
 }
 
+/* As in the agent's simulator, a set loses a factor of 16 for each doubling of a pause. */
+static double set_worth(const struct model *model, double now)
+{
+    double pause = fmax(model->load == LOAD_HOT ? 0 : now - model->used_at, 0.1);
+    double miss = model->data_set > 0 ? fmax(1 - model->cached / model->data_set, 0) : 0;
+    double rate = 1 / (miss / model->disk_rate + 1 / model->cached_rate) / fmax(model->data_set, 1);
+    return GIB_READ_PPM * fmin(rate, 0.15 / pow(pause, 4));
+}
+
+static double cold_worth(const struct model *model, double now)
+{
+    return YOUTH_PPM / fmax(now - model->cold_since, 0.1);
+}
+
 static void run_agent(struct model *model, double now, double step)
 {
     const struct guest_plan *lease = &model->lease;
@@ -152,6 +166,11 @@ static void run_agent(struct model *model, double now, double step)
     double due = idle_in_set(model, now, age) - gone_already;
     if (due >= 1 && (model->first_release || model->load != LOAD_HOT))
         release(model, take(&model->cached, fmin(budget, due)), now);
+    if (!model->first_release && cold_worth(model, now) < (double)lease->price)
+        release(model, take_cold(model, budget), now);
+    if (!model->first_release && set_worth(model, now) < (double)lease->price &&
+        model->load != LOAD_HOT)
+        release(model, take(&model->cached, budget), now);
     if (model->load != LOAD_STREAM)
         release(model, take(&model->streamed, budget / 10), now);
     if (!known(lease->footprint_bytes))
@@ -216,21 +235,14 @@ void model_measure(struct model *model, double now)
     seen->target_bytes = at_rest ? UNKNOWN : to_bytes(model->target);
 }
 
-/* As in the agent's simulator, a set loses a factor of 16 for each doubling of a pause. */
 static void add_curve(const struct model *model, double now, struct curve *curve)
 {
-    double pause = model->load == LOAD_HOT ? 0 : now - model->used_at;
-    double miss = model->data_set > 0 ? fmax(1 - model->cached / model->data_set, 0) : 0;
-    double rate = 1 / (miss / model->disk_rate + 1 / model->cached_rate) / fmax(model->data_set, 1);
-    double measured = GIB_READ_PPM * fmin(rate, 0.15 / pow(fmax(pause, 0.1), 4));
-    double set_worth = measured + YOUTH_PPM / fmax(pause, 0.1);
-    double cold_worth = YOUTH_PPM / fmax(now - model->cold_since, 0.1);
-
     for (size_t i = 0; i < PRICE_COUNT; i++) {
         double price = (double)price_of_step(i);
-        curve->cheaper_bytes[i] = to_bytes((cold_worth < price ? model->cold : 0) +
-                                           (set_worth < price ? model->cached : 0));
-        curve->missing_bytes[i] = measured >= price ? to_bytes(model->seen - model->cached) : 0;
+        curve->cheaper_bytes[i] = to_bytes((cold_worth(model, now) < price ? model->cold : 0) +
+                                           (set_worth(model, now) < price ? model->cached : 0));
+        curve->missing_bytes[i] =
+            set_worth(model, now) >= price ? to_bytes(model->seen - model->cached) : 0;
     }
 }
 

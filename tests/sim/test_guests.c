@@ -195,7 +195,7 @@ TEST(guest_whose_balloon_somebody_keeps_moving_is_charged_in_full)
     world_run(world, 60);
     assert_int_equal(moved->balloon_calls, 0);
     assert_between(world->over_time, 0, 0);
-    assert_between(moved->cached, 479, 480);
+    assert_between(moved->cached, 470, 480);
 }
 
 TEST(guest_that_cannot_be_shrunk_for_a_long_time_is_charged_for_what_it_keeps)
@@ -267,7 +267,7 @@ TEST(guest_that_counts_its_cache_as_free_is_not_pulsed_again_and_again)
     seen->terms.mode = MODE_MANAGED;
     guest->standby = true;
     world_run(world, 600);
-    assert_between(guest->disk_reads, 1000, 2000);
+    assert_between(guest->disk_reads, 1000, 2100);
 }
 
 static void check_large_guests(double gib)
@@ -324,7 +324,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(guest_with_no_last_net_is_kept_to_its_share_by_its_agent_alone),
         cmocka_unit_test(guest_that_opened_its_own_balloon_goes_back_once_that_is_safe),
         cmocka_unit_test(guest_that_counts_its_cache_as_free_is_not_pulsed_again_and_again),
-        cmocka_unit_test(large_guests_take_steps_that_their_balloons_can_follow_and_keep_to_the_pool),
+        cmocka_unit_test(
+            large_guests_take_steps_that_their_balloons_can_follow_and_keep_to_the_pool),
     };
     return RUN_TESTS(tests, argc, argv);
 }

@@ -11,14 +11,16 @@
 static struct heat_table table;
 static struct heat_context context;
 static struct heat_traffic traffic;
+static struct survey survey;
 static struct range_job jobs[JOBS];
 
 static int set_up(void **state)
 {
     (void)state;
-    context = (struct heat_context){1000 * SEC, COLD_AGE_US, 100 * MIB, 4 * KIB, true};
+    context = (struct heat_context){1000 * SEC, COLD_AGE_US, 100 * MIB, 4 * KIB, true,
+                                    PPM / 1000, PPM,         0,         0};
     traffic = (struct heat_traffic){0};
-    return table_init(&table, JOBS);
+    return table_init(&table, JOBS, 16 * MIB);
 }
 
 static int tear_down(void **state)
@@ -38,10 +40,11 @@ enum manner {
     AT_RANDOM
 };
 
-static void read_file(struct file_id id, uint32_t mib, enum manner manner)
+static void read_pages(struct file_id id, uint32_t mib, enum manner manner, struct page_set pages)
 {
     for (uint32_t index = 0; index < mib; index++) {
-        struct touch touch = {.file_bytes = mib * MIB, .chunks = 0xffff};
+        struct touch touch = {
+            .file_bytes = mib * MIB, .pages = pages, .read_bytes = set_bytes(&pages)};
         touch.times[HEAT_READ] =
             (struct touch_times){context.now_us * 1000, context.now_us * 1000, 1, 1};
         touch.passes = manner == IN_SEQUENCE;
@@ -50,23 +53,30 @@ static void read_file(struct file_id id, uint32_t mib, enum manner manner)
     }
 }
 
+static void read_file(struct file_id id, uint32_t mib, enum manner manner)
+{
+    read_pages(id, mib, manner, set_of_first(HEAT_RANGE_PAGES));
+}
+
 static void sight(struct file_id id, uint32_t mib, bool mapped, uint8_t rank)
 {
     for (uint32_t index = 0; index < mib; index++)
         learn_sighting(&table, &context,
-                       &(struct sighting){id, mib * MIB, index, 256, mapped, rank});
+                       &(struct sighting){id, mib * MIB, set_of_first(HEAT_RANGE_PAGES), index,
+                                          mapped, id.inode == HEAT_DEVICE_INODE, rank},
+                       &traffic);
 }
 
 static struct heat_summary summary(void)
 {
-    struct heat_summary result;
-    heat_summarise(&table, &context, &result);
-    return result;
+    heat_survey(&table, &context, &survey);
+    return survey.summary;
 }
 
 static size_t choose(enum evict_reach reach, uint64_t bytes)
 {
-    return choose_evictions(&table, &context, reach, bytes, jobs, JOBS);
+    summary();
+    return choose_evictions(&table, &context, reach, &(struct choice){&survey, bytes, jobs, JOBS});
 }
 
 static size_t evict(enum evict_reach reach, uint64_t bytes)
@@ -74,6 +84,7 @@ static size_t evict(enum evict_reach reach, uint64_t bytes)
     size_t count = choose(reach, bytes);
     for (size_t i = 0; i < count; i++) {
         jobs[i].outcome = RANGE_DONE;
+        jobs[i].moved_kib = set_bytes(&jobs[i].pages) / KIB;
         learn_eviction(&table, &context, &jobs[i]);
     }
     return count;
@@ -81,7 +92,8 @@ static size_t evict(enum evict_reach reach, uint64_t bytes)
 
 TEST(a_sampled_range_counts_as_used_until_the_drain)
 {
-    struct touch touch = {.file_bytes = MIB, .chunks = 1, .random = true};
+    struct touch touch = {
+        .file_bytes = MIB, .pages = set_of_first(HEAT_RANGE_PAGES), .random = true};
     touch.times[HEAT_READ] =
         (struct touch_times){context.now_us * 1000, context.now_us * 1000, 1, 1};
     context.now_us += 4 * SEC;
@@ -89,7 +101,8 @@ TEST(a_sampled_range_counts_as_used_until_the_drain)
         struct file_id id = {.inode = 1 + sampled, .device = 1};
         touch.sampled = sampled;
         learn_touch(&table, &context, &(struct touch_key){id, 0}, &touch, &traffic);
-        assert_int_equal(range_age_us(&table, table_find(&table, &id, 0), ticks(context.now_us)),
+        assert_int_equal(page_age(table_find(&table, &id, 0)->page, ticks(context.now_us)) *
+                             TICK_US,
                          sampled ? 0 : 4 * SEC);
     }
 }
@@ -137,12 +150,61 @@ TEST(a_stream_goes_before_older_data_in_use)
 
 TEST(a_small_batch_holds_the_oldest_ranges)
 {
-    for (uint64_t step = 0; step < 100; step++, context.now_us += SEC)
-        read_file(file(step * 37 % 100 + 1), 1, AT_RANDOM);
-    assert_int_equal(choose_evictions(&table, &context, EVICT_COLD, GIB, jobs, 3), 3);
+    for (uint64_t step = 0; step < 8; step++) {
+        read_file(file(step * 3 % 8 + 1), 1, AT_RANDOM);
+        context.now_us += (256 * SEC) >> step;
+    }
+    assert_int_equal(choose(EVICT_COLD, 3 * MIB), 3);
     assert_int_equal(jobs[0].file.inode, 1);
-    assert_int_equal(jobs[1].file.inode, 38);
-    assert_int_equal(jobs[2].file.inode, 75);
+    assert_int_equal(jobs[1].file.inode, 4);
+    assert_int_equal(jobs[2].file.inode, 7);
+}
+
+TEST(only_the_unused_pages_of_a_range_go)
+{
+    const struct page_set used = {{1, 0, 0, 1ULL << 63}};
+    sight(file(1), 2, false, RANK_NORMAL);
+    for (int i = 0; i < 12; i++, context.now_us += SEC) {
+        read_pages(file(1), 2, AT_RANDOM, used);
+        summary();
+    }
+    assert_int_equal(evict(EVICT_COLD, GIB), 2);
+    assert_int_equal(set_bytes(&jobs[0].pages), MIB - 8 * KIB);
+    assert_false(set_has(&jobs[0].pages, 0) || set_has(&jobs[0].pages, 255));
+    read_pages(file(1), 2, AT_RANDOM, used);
+    assert_int_equal(traffic.reread_bytes, 0);
+    read_pages(file(1), 2, AT_RANDOM, set_of_first(3));
+    assert_int_equal(traffic.reread_bytes, 2 * 8 * KIB);
+}
+
+TEST(with_no_room_for_single_pages_a_range_is_as_young_as_its_youngest)
+{
+    const uint32_t room = table.detail_capacity;
+    sight(file(1), room + 5, false, RANK_NORMAL);
+    for (int i = 0; i < 12; i++, context.now_us += SEC) {
+        read_pages(file(1), room + 5, AT_RANDOM, set_of_first(1));
+        summary();
+    }
+    assert_int_equal(choose(EVICT_COLD, GIB), room);
+}
+
+TEST(of_a_mounted_device_only_what_was_read_is_evicted)
+{
+    const struct file_id device = {HEAT_DEVICE_INODE, 2, 0};
+    sight(device, 8, false, RANK_NORMAL);
+    assert_int_equal(table.range_count, 0);
+    read_pages(device, 2, IN_SEQUENCE, set_of_first(16));
+    sight(device, 8, false, RANK_NORMAL);
+    context.now_us += SEC;
+    assert_int_equal(choose(EVICT_EXPENDABLE, GIB), 2);
+    assert_int_equal(set_bytes(&jobs[0].pages), 64 * KIB);
+}
+
+TEST(larger_pages_of_the_kernel_stand_for_several)
+{
+    struct page_set ours = set_from_kernel(&(struct page_set){{~0ULL << 15 | 1}}, 64 * KIB);
+    assert_int_equal(set_bytes(&ours), 128 * KIB);
+    assert_true(set_has(&ours, 15) && set_has(&ours, 240) && !set_has(&ours, 16));
 }
 
 TEST(a_loop_is_reuse_only_if_it_could_fit)
@@ -152,14 +214,14 @@ TEST(a_loop_is_reuse_only_if_it_could_fit)
         read_file(file(1), 200, IN_SEQUENCE);
     }
     assert_int_equal(summary().working_bytes, 0);
-    assert_int_equal(traffic.missed_bytes, 0);
+    assert_int_equal(traffic.reread_bytes, 0);
 
     for (int pass = 0; pass < 2; pass++, context.now_us += SEC) {
         evict(EVICT_ANY, GIB);
         read_file(file(2), 50, IN_SEQUENCE);
     }
     assert_int_equal(summary().working_bytes, 50 * MIB);
-    assert_int_equal(traffic.missed_bytes, 50 * MIB);
+    assert_int_equal(traffic.reread_bytes, 50 * MIB);
 }
 
 TEST(a_backup_does_not_turn_a_cached_file_into_a_stream)
@@ -170,17 +232,17 @@ TEST(a_backup_does_not_turn_a_cached_file_into_a_stream)
     assert_int_equal(summary().working_bytes, 10 * MIB);
 }
 
-TEST(data_that_comes_straight_back_counts_as_refaults_and_stays_longer)
+TEST(data_that_came_back_is_not_evicted_again_at_that_interval_unless_the_budget_is_off)
 {
     read_file(file(1), 4, AT_RANDOM);
     context.now_us += COLD_AGE_US;
     assert_int_equal(evict(EVICT_COLD, GIB), 4);
-    context.now_us += SEC;
+    context.now_us += 30 * COLD_AGE_US;
     read_file(file(1), 4, AT_RANDOM);
     assert_int_equal(traffic.refault_bytes, 4 * MIB);
-    context.now_us += COLD_AGE_US;
-    assert_int_equal(choose(EVICT_COLD, GIB), 0);
-    context.now_us += COLD_AGE_US;
+    for (int i = 0; i < 60; i++, context.now_us += COLD_AGE_US)
+        assert_int_equal(choose(EVICT_COLD, GIB), 0);
+    context.reread_budget_ppm = REREAD_BUDGET_OFF;
     assert_int_equal(choose(EVICT_COLD, GIB), 4);
 }
 
@@ -257,16 +319,20 @@ TEST(protected_files_stay_and_marked_ones_go_first)
 
 TEST(the_hottest_squeezed_ranges_come_back_first)
 {
-    read_file(file(1), 2, AT_RANDOM);
-    for (int i = 0; i < 50; i++)
-        read_file(file(2), 2, AT_RANDOM);
     read_file(file(3), 2, IN_SEQUENCE);
-    context.now_us += SEC;
+    for (int i = 0; i < 50; i++, context.now_us += SEC) {
+        if (i % 8 == 0)
+            read_file(file(1), 2, AT_RANDOM);
+        read_file(file(2), 2, AT_RANDOM);
+        summary();
+    }
     assert_int_equal(evict(EVICT_ANY, GIB), 6);
     assert_int_equal(summary().wanted_bytes, 4 * MIB);
-    assert_int_equal(choose_readaheads(&table, &context, 2 * MIB, jobs, JOBS), 2);
+    assert_int_equal(
+        choose_readaheads(&table, &context, &(struct choice){&survey, 2 * MIB, jobs, JOBS}), 2);
     assert_int_equal(jobs[0].file.inode, 2);
-    assert_int_equal(choose_readaheads(&table, &context, GIB, jobs, JOBS), 4);
+    assert_int_equal(
+        choose_readaheads(&table, &context, &(struct choice){&survey, GIB, jobs, JOBS}), 4);
 }
 
 TEST(a_deleted_file_is_not_wanted_back)
@@ -328,9 +394,13 @@ int main(void)
         CASE(cache_from_before_the_agent_ages_from_its_first_sighting),
         CASE(a_stream_goes_before_older_data_in_use),
         CASE(a_small_batch_holds_the_oldest_ranges),
+        CASE(only_the_unused_pages_of_a_range_go),
+        CASE(with_no_room_for_single_pages_a_range_is_as_young_as_its_youngest),
+        CASE(of_a_mounted_device_only_what_was_read_is_evicted),
+        CASE(larger_pages_of_the_kernel_stand_for_several),
         CASE(a_loop_is_reuse_only_if_it_could_fit),
         CASE(a_backup_does_not_turn_a_cached_file_into_a_stream),
-        CASE(data_that_comes_straight_back_counts_as_refaults_and_stays_longer),
+        CASE(data_that_came_back_is_not_evicted_again_at_that_interval_unless_the_budget_is_off),
         CASE(a_reused_inode_starts_without_heat),
         CASE(lost_accesses_make_nothing_look_cold),
         CASE(a_full_table_counts_drops_and_makes_room_from_uncached_ranges),

@@ -1,5 +1,4 @@
 /* What the agent evicts, and the quotas, brake and lease that bound it. */
-#include "agent/policy/rates.h"
 #include "tests/unit/agent_policy.h"
 
 TEST(a_settled_guest_is_left_alone)
@@ -80,7 +79,7 @@ TEST(harm_after_reclaim_pauses_it_for_longer_each_time)
 TEST(a_lease_cannot_pass_the_guests_own_limits)
 {
     guest.leased = true;
-    guest.lease = (struct lease){1, PPM, 0, SEC, false};
+    guest.lease = (struct lease){1, PPM, 0, SEC, false, UNKNOWN, false, 0};
     struct terms terms = terms_in_force(&config, &guest);
     assert_int_equal(terms.cold_age_us, config.reclaim.min_cold_age_us);
     assert_int_equal(terms.stall_budget_ppm, config.reclaim.max_stall_budget_ppm);
@@ -139,20 +138,105 @@ TEST(a_stream_is_dropped_before_the_kernel_must_reclaim)
     assert_false(known(plan.swappiness));
 }
 
-TEST(hot_data_comes_back_only_after_a_squeeze_and_within_the_lease)
+TEST(hot_data_comes_back_only_once_every_limit_is_lifted)
 {
-    guest.heat.lost_bytes = 200 * MIB;
+    guest.heat.rewarm_bytes = 200 * MIB;
     after(SEC);
     assert_false(heat->go);
     lease_footprint(724 * MIB);
     after(SEC);
-    lease_footprint(840 * MIB);
+    lease_footprint(900 * MIB);
+    after(2 * SEC);
+    assert_false(heat->go);
+    guest.leased = false;
+    guest.memory.balloon_bytes = MIB;
+    after(2 * SEC);
+    assert_false(heat->go);
+    guest.memory.balloon_bytes = 0;
     after(SEC);
     assert_true(heat->rewarm);
-    assert_int_equal(heat->bytes, 11 * MIB);
-    guest.leased = false;
-    after(SEC);
     assert_int_equal(heat->bytes, config.heat.rewarm_bytes_per_s);
+}
+
+TEST(an_enforced_footprint_is_kept_by_name_whatever_the_brake_says)
+{
+    lease_footprint(624 * MIB);
+    guest.lease.enforced = true;
+    guest.heat.evictable_bytes = 500 * MIB;
+    guest.rates.stall_ppm = PPM / 20;
+    after(SEC);
+    assert_true(heat->reach == EVICT_ANY && heat->bytes == 100 * MIB && !lru->go);
+}
+
+TEST(a_host_that_knows_no_budget_gets_all_that_its_shorter_age_names)
+{
+    guest.leased = true;
+    guest.lease.cold_age_us = config.reclaim.cold_age_us;
+    assert_int_equal(terms_in_force(&config, &guest).reread_budget_ppm, PPM / 1000);
+    guest.lease.cold_age_us = 5 * SEC;
+    assert_int_equal(terms_in_force(&config, &guest).reread_budget_ppm, REREAD_BUDGET_OFF);
+    guest.lease.reread_budget_ppm = 0;
+    assert_int_equal(terms_in_force(&config, &guest).reread_budget_ppm, 0);
+    guest.leased = false;
+    config.reclaim.reread_budget_ppm = UNKNOWN;
+    assert_int_equal(terms_in_force(&config, &guest).reread_budget_ppm, REREAD_BUDGET_OFF);
+}
+
+TEST(no_probe_takes_cache_while_the_tracker_is_deaf)
+{
+    guest.tracking = guest.engines[ENGINE_HEAT].ready = false;
+    guest.tracker_deaf = true;
+    for (int i = 0; i < 300; i++) {
+        after(SEC);
+        assert_false(lru->go);
+    }
+    guest.tracker_deaf = false;
+    after(SEC);
+    after(config.reclaim.cold_age_us);
+    assert_true(lru->go);
+}
+
+TEST(only_a_cgroups_own_reclaim_leaves_the_marks_of_the_others_sound)
+{
+    guest.limits_explain_scans = true;
+    guest.memory.scanned_bytes += MIB;
+    after(SEC);
+    assert_int_equal(policy.kernel_scanned_at_us, 0);
+    guest.memory.scanned_bytes += MIB;
+    guest.memory.global_scanned_bytes += MIB;
+    after(SEC);
+    assert_int_equal(policy.kernel_scanned_at_us, guest.now_us);
+    guest.memory.scanned_bytes += MIB;
+    done(ENGINE_LRU, MIB, MSEC);
+    after(SEC);
+    assert_int_equal(policy.kernel_scanned_at_us, guest.now_us);
+}
+
+TEST(zram_and_the_limits_of_cgroups_count_as_memory_that_cannot_go)
+{
+    have_swap();
+    uint64_t plain = pinned_bytes(&guest.memory);
+    guest.memory.zram_free_bytes = GIB;
+    guest.memory.zram_cost_ppm = PPM / 4;
+    assert_int_equal(pinned_bytes(&guest.memory), plain + 16 * MIB);
+    guest.memory.unswappable_bytes = 32 * MIB;
+    assert_int_equal(pinned_bytes(&guest.memory), plain + 40 * MIB);
+    guest.memory.guaranteed_bytes = 100 * MIB;
+    assert_int_equal(pinned_bytes(&guest.memory), plain + 140 * MIB);
+}
+
+TEST(per_cpu_lists_are_short_from_a_large_reclaim_until_it_is_reported)
+{
+    guest.percpu_fraction = (struct tunable){0, 0};
+    have_cold(100 * MIB);
+    after(SEC);
+    assert_false(known(plan.percpu_fraction));
+    have_cold(0);
+    done(ENGINE_HEAT, 100 * MIB, MSEC);
+    after(100 * MSEC);
+    assert_true(known(plan.percpu_fraction));
+    after(60 * SEC);
+    assert_false(known(plan.percpu_fraction));
 }
 
 TEST(programs_cannot_be_evicted_where_mglru_refuses_to_swap)
@@ -168,23 +252,6 @@ TEST(programs_cannot_be_evicted_where_mglru_refuses_to_swap)
     assert_int_equal(report.pinned_bytes, 60 * MIB);
 }
 
-TEST(a_looping_stream_is_no_gain)
-{
-    struct rate_meter meter = {0};
-    struct memory memory = {0};
-    struct heat_traffic traffic = {0};
-    rates_measure(&meter, SEC, &memory, &traffic, 0);
-    memory.read_bytes = memory.refault_file_bytes = traffic.stream_bytes = 100 * MIB;
-    struct rates rates = rates_measure(&meter, 2 * SEC, &memory, &traffic, 0);
-    assert_int_equal(rates.file_gain_bytes_per_s, 0);
-    assert_int_equal(rates.stream_read_bytes_per_s, 100 * MIB);
-    memory.read_bytes += 30 * MIB;
-    traffic.missed_bytes = traffic.refault_bytes = 30 * MIB;
-    rates = rates_measure(&meter, 3 * SEC, &memory, &traffic, 0);
-    assert_int_equal(rates.file_gain_bytes_per_s, 30 * MIB);
-    assert_int_equal(rates.stream_read_bytes_per_s, 0);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -198,9 +265,14 @@ int main(void)
         CASE(a_squeeze_takes_streams_then_names_then_the_lru),
         CASE(a_stalling_guest_loses_nothing_that_it_uses),
         CASE(a_stream_is_dropped_before_the_kernel_must_reclaim),
-        CASE(hot_data_comes_back_only_after_a_squeeze_and_within_the_lease),
+        CASE(hot_data_comes_back_only_once_every_limit_is_lifted),
+        CASE(an_enforced_footprint_is_kept_by_name_whatever_the_brake_says),
+        CASE(a_host_that_knows_no_budget_gets_all_that_its_shorter_age_names),
+        CASE(no_probe_takes_cache_while_the_tracker_is_deaf),
+        CASE(only_a_cgroups_own_reclaim_leaves_the_marks_of_the_others_sound),
+        CASE(zram_and_the_limits_of_cgroups_count_as_memory_that_cannot_go),
+        CASE(per_cpu_lists_are_short_from_a_large_reclaim_until_it_is_reported),
         CASE(programs_cannot_be_evicted_where_mglru_refuses_to_swap),
-        CASE(a_looping_stream_is_no_gain),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

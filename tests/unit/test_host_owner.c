@@ -77,6 +77,49 @@ TEST(deflate_on_oom_is_no_operator)
     assert_int_equal(owner.target_bytes, marked(417));
 }
 
+TEST(guest_that_opens_the_operators_balloon_does_not_raise_its_own_size)
+{
+    struct balloon_record record;
+    struct balloon_owner owner;
+    owner_init(&owner, 512 * MIB, 512 * MIB, NULL, 0);
+    owner_ran_out(&owner, 900 * MIB);
+    owner_saw(&owner, 1180 * MIB, SEC);
+    owner_settle(&owner, LATER);
+    assert_int_equal(owner.operator_bytes, 512 * MIB);
+    assert_int_equal(owner.target_bytes, 1180 * MIB);
+
+    assert_true(owner_record(&owner, &record));
+    owner_init(&owner, 1180 * MIB, 512 * MIB, &record, 0);
+    assert_int_equal(owner.operator_bytes, 512 * MIB);
+}
+
+TEST(operator_can_raise_a_guest_that_has_run_out)
+{
+    struct balloon_owner owner;
+    owner_init(&owner, 512 * MIB, 512 * MIB, NULL, 0);
+    owner_ran_out(&owner, 512 * MIB);
+    owner_saw(&owner, FULL, SEC);
+    owner_settle(&owner, LATER);
+    assert_int_equal(owner.operator_bytes, FULL);
+}
+
+TEST(memory_that_is_plugged_in_or_out_moves_the_operators_size)
+{
+    struct balloon_owner owner = held_at(marked(400));
+    uint64_t target = owner_resized(&owner, FULL, FULL + 512 * MIB);
+    assert_int_equal(target, marked(400) + 512 * MIB);
+    owner_asked(&owner, target, LATER);
+    owner_saw(&owner, target, LATER);
+    owner_settle(&owner, 2 * LATER);
+    assert_int_equal(owner.operator_bytes, FULL + 512 * MIB);
+
+    assert_int_equal(owner_resized(&owner, FULL + 512 * MIB, FULL), target);
+    owner_saw(&owner, marked(400), 2 * LATER);
+    owner_settle(&owner, 3 * LATER);
+    assert_int_equal(owner.operator_bytes, FULL);
+    assert_false(owner.foreign);
+}
+
 TEST(reboot_is_no_operator)
 {
     struct balloon_owner owner = held_at(marked(400));
@@ -132,6 +175,9 @@ int main(void)
         cmocka_unit_test(setmem_on_a_held_guest_becomes_the_operators_size_in_either_direction),
         cmocka_unit_test(setmem_during_a_release_is_not_fought),
         cmocka_unit_test(deflate_on_oom_is_no_operator),
+        cmocka_unit_test(guest_that_opens_the_operators_balloon_does_not_raise_its_own_size),
+        cmocka_unit_test(operator_can_raise_a_guest_that_has_run_out),
+        cmocka_unit_test(memory_that_is_plugged_in_or_out_moves_the_operators_size),
         cmocka_unit_test(reboot_is_no_operator),
         cmocka_unit_test(restart_goes_by_the_record),
         cmocka_unit_test(restart_during_an_inflation_takes_it_over),

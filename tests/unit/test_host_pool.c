@@ -73,6 +73,28 @@ TEST(stalling_host_takes_memory_back_although_it_shows_some_as_available)
     assert_true(pool_size(&automatic, &host, 50 * GIB, UNKNOWN) < 50 * GIB);
 }
 
+TEST(stall_of_one_cgroup_takes_nothing_and_free_pages_always_count)
+{
+    struct host_snapshot host = host_with(20 * GIB);
+    uint64_t calm = pool_size(&automatic, &host, GIB, UNKNOWN);
+    host.now_us = 1000 * SEC;
+    host.stall_ppm = PPM / 10 * 3;
+    host.reclaimed_us = 0;
+    assert_int_equal(pool_size(&automatic, &host, GIB, UNKNOWN), calm);
+    host.reclaimed_us = host.now_us;
+    host.free_bytes = 15 * GIB;
+    assert_int_equal(pool_size(&automatic, &host, GIB, UNKNOWN), calm - 5 * GIB);
+    host.now_us += 60 * SEC;
+    assert_int_equal(pool_size(&automatic, &host, GIB, UNKNOWN), calm);
+    assert_int_equal(host_scanned_pages("pgscan_kswapd 5\npgscan_direct 2\npgscan_file 90\n"), 7);
+}
+
+TEST(qemu_is_recognised_although_many_cpus_blur_its_resident_set)
+{
+    assert_true(process_count_error_bytes(2) < 3 * MIB);
+    assert_true(process_count_error_bytes(128) >= 384 * MIB);
+}
+
 TEST(swapped_guests_count_as_used_but_make_no_room)
 {
     struct host_snapshot host = host_with(1536 * MIB);
@@ -132,6 +154,8 @@ int main(void)
         cmocka_unit_test(pages_that_ksm_has_merged_never_raise_the_pool),
         cmocka_unit_test(huge_pages_that_wait_to_be_split_count_as_available),
         cmocka_unit_test(stalling_host_takes_memory_back_although_it_shows_some_as_available),
+        cmocka_unit_test(stall_of_one_cgroup_takes_nothing_and_free_pages_always_count),
+        cmocka_unit_test(qemu_is_recognised_although_many_cpus_blur_its_resident_set),
         cmocka_unit_test(swapped_guests_count_as_used_but_make_no_room),
         cmocka_unit_test(proc_files_give_bytes_and_parts_per_million),
         cmocka_unit_test(missing_proc_files_are_unknown_and_not_zero),

@@ -24,14 +24,15 @@ static const char *pinned_by(const char *inside)
 
 TEST(policy_survives_a_round_trip)
 {
-    const struct guest_terms terms = {1000000000, 2 * GIB, 7, 1500 * MSEC, MODE_NEVER_INFLATE};
+    const struct guest_terms terms = {1000000000,         2 * GIB, 7, 1500 * MSEC,
+                                      MODE_NEVER_INFLATE, 2500};
     struct guest_terms back;
     char xml[METADATA_TEXT_SIZE];
     char again[METADATA_TEXT_SIZE];
 
     metadata_format(&terms, xml);
     assert_string_equal(xml, "<policy floor='1000000000B' ceiling='2G' shares='7' "
-                             "cold_age='1500ms' mode='never-inflate'/>");
+                             "cold_age='1500ms' reread_budget='0.25%' mode='never-inflate'/>");
     assert_int_equal(metadata_parse(xml, &back, NULL), 0);
     metadata_format(&back, again);
     assert_string_equal(again, xml);
@@ -73,6 +74,9 @@ TEST(only_what_pins_memory_counts_as_pinning)
     assert_non_null(pinned_by("<memoryBacking><locked/></memoryBacking>"));
     assert_non_null(pinned_by("<devices><hostdev type='pci'/></devices>"));
     assert_non_null(pinned_by("<devices><interface type='vdpa'/></devices>"));
+    assert_non_null(pinned_by("<devices><disk type='vhostvdpa'/></devices>"));
+    assert_non_null(pinned_by("<launchSecurity type='sev-snp'/>"));
+    assert_non_null(pinned_by("<launchSecurity type='tdx'/>"));
     assert_null(pinned_by("<devices><hostdev type='usb'/></devices>"));
     assert_null(pinned_by("<memoryBacking><access mode='shared'/></memoryBacking>"));
 }

@@ -4,7 +4,7 @@ import pytest
 
 from agent_support import (QUICK, SECOND, agent_in, footprint, heat, keep_reading, lease,
                            report_when, wait_until_evicted)
-from harness import KERNELS, ChannelError, Disk, MiB, Spec, wait_for
+from harness import KERNELS, ChannelError, Disk, MiB, Spec, holds_for, reads, wait_for
 
 FILES = {"hot": 16 * MiB, "cold": 48 * MiB, "mapped": 32 * MiB}
 
@@ -78,17 +78,45 @@ def test_a_squeeze_takes_the_stream_first_and_hot_data_comes_back_after_it(guest
         wait_for(lambda: guest.cached("/xfs/cold") <= 32 * MiB)
         assert guest.cached("/ext4/cold") == FILES["cold"]
 
+        # No fourth run comes, but after these three the agent expects one.
+        guest.work("read", "/ext4/cold", passes=3, period=3).wait()
         lease(channel, footprint_bytes=MiB)
         wait_until_evicted(guest, "/ext4/cold")
         lease(channel, ttl_us=0)
-        wait_for(lambda: guest.cached("/ext4/cold") == FILES["cold"], interval=0.5)
         report_when(channel, lambda r: r["rewarmed_bytes"] >= FILES["cold"] // 2)
         assert guest.cached("/xfs/cold") == 0
 
 
+def test_cold_pages_between_hot_ones_go_and_what_comes_back_is_counted(guest):
+    guest.write("/run/reads", reads.even(FILES["cold"], 60000, one_in=20).packed)
+    with agent_in(guest, reclaim={"cold_age": "3s"}) as channel:
+        guest.work("read", "/ext4/cold").wait()
+        read = guest.disk_read_bytes()
+        guest.work("replay", "/ext4/cold", control="/run/reads", period=60)
+        wait_for(lambda: guest.cached("/ext4/cold") < 4 * MiB, interval=0.5)
+        assert guest.disk_read_bytes() == read and channel.report()["reread_bytes"] == 0
+
+        guest.work("read", "/ext4/cold").wait()
+        read = guest.disk_read_bytes() - read
+        report = report_when(channel, lambda r: r["reread_bytes"] >= 0.95 * read)
+        assert report["reread_bytes"] <= 1.05 * read and report["reread_ppm"] > 10_000
+
+
+def test_a_tracker_that_goes_deaf_says_so_and_takes_no_hot_byte(guest):
+    keep_reading(guest, "/ext4/hot")
+    read = guest.disk_read_bytes()
+    with agent_in(guest, reclaim=QUICK) as channel:
+        guest.write("/proc/sys/kernel/ftrace_enabled", "0")
+        try:
+            report_when(channel, lambda r: "ftrace_enabled" in r.get("engine_reason", ""))
+            assert holds_for(lambda: guest.disk_read_bytes() == read, 4)
+        finally:
+            guest.write("/proc/sys/kernel/ftrace_enabled", "1")
+        report_when(channel, lambda r: "heat" in r["engine"])
+
+
 def test_an_endless_stream_is_no_gain_but_a_squeezed_working_set_is(guest):
     with agent_in(guest) as channel:
-        guest.run("umount /large")
         stream = guest.work("read", "/dev/vdc", passes=0).ready(2)
         report = report_when(channel, lambda r: r["stream_bytes_per_s"] > 4 * MiB)
         assert report["gain_bytes_per_s"] < report["stream_bytes_per_s"] / 10
@@ -96,7 +124,6 @@ def test_an_endless_stream_is_no_gain_but_a_squeezed_working_set_is(guest):
         assert report["heat_reclaimed_bytes"] > 0
         stream.stop()
 
-        guest.run("mount /dev/vdc /large")
         channel.call("__ebb_subscribe", version=1, interval_us=60 * SECOND)
         guest.work("hot-read", "/large/large").ready()
         report_when(channel, lambda r: r["gain_bytes_per_s"] > 4 * MiB and r["wanted_bytes"] > 0)

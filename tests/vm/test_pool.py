@@ -41,17 +41,20 @@ def test_memory_moves_to_the_busy_guest_and_the_operator_has_the_last_word(host)
     for busy, idle in (guests, reversed(guests)):
         load = busy.work("hot-read", "/data/set", passes=0)
         wait_for(lambda: busy.cached("/data/set") > 0.97 * DATA and used() <= pool, 120)
-        wait_for(lambda: idle.cached("/data/set") < 0.8 * DATA)
+        assert holds_for(lambda: used() <= 1.02 * pool, 2)
+        assert busy is first or idle.cached("/data/set") < 0.8 * DATA
         load.stop()
     wait_for(lambda: first.size() == second.size() == 512 * MiB)
     wait_for(lambda: abs(ebbd.guest("second")["host_bytes"] - second.rss()) < 4 * MiB)
-    assert ebbd.guest("first")["returned_bytes"] > 0.1 * DATA
+    entry = ebbd.guest("first")
+    assert entry["returned_bytes"] >= entry["saved_bytes"] - 4 * MiB > 0.2 * DATA
     subprocess.run(["promtool", "check", "metrics"], input=ebbd.scrape().encode(), check=True)
 
     # Both want all of their data now, and a reservation leaves them too little for it.
     loads = [guest.work("hot-read", "/data/set", passes=0) for guest in guests]
     ebbd.ctl("reserve", "120M", "--hold", "10min", "--timeout", "100s")
-    wait_for(lambda: any(guest["step"] == "held" for guest in ebbd.status()["guests"]), 120)
+    wait_for(lambda: ebbd.guest("first")["step"] == "held", 120)
+    assert "footprint_bytes" in ebbd.guest("second")["lease"]  # it has no autodeflate
     wait_for(lambda: used() <= 1.02 * (pool - 120 * MiB))
     assert all(guest.size() >= 128 * MiB for guest in guests)
 

@@ -69,7 +69,8 @@ void guest_destroy(struct sim_guest *guest)
 struct reader *guest_add_reader(struct sim_guest *guest, uint64_t file_bytes, struct reader reader,
                                 double per_s)
 {
-    reader.file = file_bytes ? cache_add_file(&guest->cache, file_bytes) : guest->cache.file_count - 1;
+    reader.file =
+        file_bytes ? cache_add_file(&guest->cache, file_bytes) : guest->cache.file_count - 1;
     reader.per_s = per_s;
     guest->readers[guest->reader_count] = reader;
     return &guest->readers[guest->reader_count++];
@@ -105,14 +106,8 @@ static void observe_guest(struct sim_guest *guest)
     snapshot->now_us = guest->now_us;
     read_memory(guest, &snapshot->memory);
     guest->context = (struct heat_context){
-        .now_us = guest->now_us,
-        .cold_age_us = terms.cold_age_us,
-        .capacity_bytes = capacity_bytes(&snapshot->memory),
-        .page_bytes = HEAT_PAGE_BYTES,
-        .kernel_reclaimed = true,
-        .reread_budget_ppm = terms.reread_budget_ppm,
-        .disk_cost_ppm = snapshot->disk_cost_ppm,
-    };
+        .now_us = guest->now_us, .page_bytes = HEAT_PAGE_BYTES, .kernel_reclaimed = true};
+    context_from_terms(&guest->context, snapshot, &terms);
     cache_drain(&guest->cache, &guest->table, &guest->context, &guest->reading.traffic);
     if (guest->now_us >= guest->census_due_us &&
         (!guest->census_due_us || guest->cache.stolen_bytes != guest->census_stolen_bytes)) {
@@ -151,7 +146,8 @@ static void cycle(struct sim_guest *guest)
     observe_guest(guest);
     decide(&guest->config, &guest->policy, &guest->snapshot, &plan);
     *outcome = order->go ? carry_out(guest, order) : (struct outcome){0};
-    guest->cycle_due_us = guest->now_us + (order->go && !plan.resting ? AFTER_ORDER_US : plan.next_us);
+    guest->cycle_due_us =
+        guest->now_us + (order->go && !plan.resting ? AFTER_ORDER_US : plan.next_us);
 }
 
 /* Freed memory stays on the host until a balloon takes it, or a guest at rest has it reported. */
@@ -189,7 +185,8 @@ void guest_run(struct sim_guest *guest, uint64_t time_us)
 void guest_lease(struct sim_guest *guest, const struct lease *lease)
 {
     const struct lease *old = &guest->snapshot.lease;
-    if (lease->cold_age_us != old->cold_age_us || lease->footprint_bytes != old->footprint_bytes)
+    if (lease->cold_age_us != old->cold_age_us || lease->footprint_bytes != old->footprint_bytes ||
+        lease->price_ppm != old->price_ppm)
         guest->cycle_due_us = guest->now_us;
     guest->snapshot.lease = *lease;
     guest->snapshot.leased = lease->ttl_us > 0;

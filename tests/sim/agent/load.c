@@ -44,7 +44,8 @@ struct reader reader_at_random(uint64_t file_bytes, uint64_t record_bytes, size_
     struct reader reader = {.left = UNKNOWN};
     uint64_t records = file_bytes / record_bytes / one_in;
     for (uint64_t seed = 1; reader.count < count;)
-        add_request(&reader, (uint64_t)(next_random(&seed) * (double)records) * one_in * record_bytes,
+        add_request(&reader,
+                    (uint64_t)(next_random(&seed) * (double)records) * one_in * record_bytes,
                     record_bytes);
     return reader;
 }
@@ -99,7 +100,8 @@ void reader_run(struct reader *reader, struct cache *cache, uint64_t from_us, ui
         const struct request *request = &reader->requests[reader->next];
         uint64_t now_us = reader->free_at_ns / 1000;
         uint64_t disk_us = cache_read(cache, reader->file, request->offset, request->bytes, now_us);
-        reader->free_at_ns += (uint64_t)(1e9 / reader->per_s) + (reader->paced ? 0 : disk_us * 1000);
+        reader->free_at_ns +=
+            (uint64_t)(1e9 / reader->per_s) + (reader->paced ? 0 : disk_us * 1000);
         reader->left -= known(reader->left);
         reader->pass_began_us = reader->next ? reader->pass_began_us : now_us;
         reader->next = (reader->next + 1) % reader->count;

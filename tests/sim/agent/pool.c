@@ -46,8 +46,8 @@ struct sim_guest *pool_add(struct sim_pool *pool, uint64_t maximum_bytes)
 static void observe_guest(struct sim_guest *guest, struct policy_guest *policy)
 {
     struct guest_snapshot *seen = &policy->seen;
-    bool at_rest = guest->target_bytes == guest->maximum_bytes &&
-                   guest->size_bytes == guest->maximum_bytes;
+    bool at_rest =
+        guest->target_bytes == guest->maximum_bytes && guest->size_bytes == guest->maximum_bytes;
     uint64_t unwatched_us = policy->plan.still ? 3 * SEC : SEC;
     struct report report;
 

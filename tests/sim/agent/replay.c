@@ -1,4 +1,5 @@
-/* The `trace` benchmark in the simulator: fixed balloons, ebb in as much memory, and the optimum. */
+/* The `trace` benchmark in the simulator: fixed balloons, ebb in as much memory, and the optimum.
+ */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>

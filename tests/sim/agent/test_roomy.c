@@ -60,7 +60,8 @@ TEST(a_busy_file_does_not_pay_for_harm_to_another)
 {
     struct sim_pool *pool = long_tail(40);
     const struct cached_file *database = &pool->guests[0]->cache.files[1];
-    read_paced(pool->guests[0], 64 * MIB, reader_at_random(64 * MIB, RECORD_BYTES, 100000, 1), 20000);
+    read_paced(pool->guests[0], 64 * MIB, reader_at_random(64 * MIB, RECORD_BYTES, 100000, 1),
+               20000);
     uint64_t requests = database->disk_requests;
     pool_run(pool, 240 * SEC);
     assert_between((double)(database->disk_requests - requests), 0, 0.002 * 40 * 240);

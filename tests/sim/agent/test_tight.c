@@ -37,10 +37,10 @@ static double misses_against_the_lru(void (*add_load)(struct sim_guest *guest))
     guest_set_size(alone->guests[0], size_bytes);
     guest->has_agent = true;
     guest_run(guest, STEP_US);
-    guest_lease(guest, &(struct lease){UNKNOWN, UNKNOWN,
-                                       used_bytes(&guest->snapshot.memory) +
-                                           guest_cache_room(size_bytes),
-                                       SEC, false, UNKNOWN, true});
+    guest_lease(guest,
+                &(struct lease){UNKNOWN, UNKNOWN,
+                                used_bytes(&guest->snapshot.memory) + guest_cache_room(size_bytes),
+                                SEC, false, UNKNOWN, true, 0});
     add_load(alone->guests[0]);
     add_load(guest);
     pool_run(alone, 60 * SEC);
@@ -63,7 +63,8 @@ static struct sim_pool *skew(uint64_t pool_bytes)
 {
     struct sim_pool *pool = pool_of(pool_bytes, 2);
     read_paced(pool->guests[0], 480 * MIB, reader_by_zipf(480 * MIB, RECORD_BYTES, 300000), 600);
-    read_paced(pool->guests[1], 400 * MIB, reader_at_random(400 * MIB, RECORD_BYTES, 999999, 1), 2000);
+    read_paced(pool->guests[1], 400 * MIB, reader_at_random(400 * MIB, RECORD_BYTES, 999999, 1),
+               2000);
     return pool;
 }
 
@@ -84,7 +85,8 @@ static double cache_of_first(uint64_t shares)
 {
     struct sim_pool *pool = pool_of(740 * MIB, 2);
     for (size_t i = 0; i < pool->count; i++) {
-        read_paced(pool->guests[i], 480 * MIB, reader_by_zipf(480 * MIB, RECORD_BYTES, 100000), 300);
+        read_paced(pool->guests[i], 480 * MIB, reader_by_zipf(480 * MIB, RECORD_BYTES, 100000),
+                   300);
         pool->policies[i].seen.terms.floor_bytes = 128 * MIB;
     }
     pool->policies[0].seen.terms.shares = shares;
@@ -110,7 +112,8 @@ TEST(guests_that_want_more_than_there_is_get_their_shares_and_then_no_balloon_mo
     pool_run(pool, 30 * SEC);
     unsigned calls = pool->balloon_calls;
     pool_run(pool, 30 * SEC);
-    assert_between((mib(pool->guests[0]->size_bytes) - 192) / (mib(pool->guests[1]->size_bytes) - 192),
+    assert_between((mib(pool->guests[0]->size_bytes) - 192) /
+                       (mib(pool->guests[1]->size_bytes) - 192),
                    1.9, 2.1);
     assert_int_equal(pool->balloon_calls, calls);
     assert_between((double)pool->over_us / SEC, 0, 0.4);
@@ -120,7 +123,7 @@ TEST(guests_that_want_more_than_there_is_get_their_shares_and_then_no_balloon_mo
 
 TEST(memory_follows_the_busy_guest_and_spares_what_the_others_still_read)
 {
-    struct sim_pool *pool = pool_of(1500 * MIB, 3);
+    struct sim_pool *pool = pool_of(1350 * MIB, 3);
     struct reader *bulk[3];
     for (size_t i = 0; i < pool->count; i++) {
         read_every(pool->guests[i], 48 * MIB, SEC);
@@ -193,9 +196,11 @@ int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_agent_chooses_no_worse_than_the_lru),
-        cmocka_unit_test(memory_goes_to_the_guest_that_saves_more_with_it_and_then_no_balloon_moves),
+        cmocka_unit_test(
+            memory_goes_to_the_guest_that_saves_more_with_it_and_then_no_balloon_moves),
         cmocka_unit_test(shares_weigh_what_memory_saves),
-        cmocka_unit_test(guests_that_want_more_than_there_is_get_their_shares_and_then_no_balloon_moves),
+        cmocka_unit_test(
+            guests_that_want_more_than_there_is_get_their_shares_and_then_no_balloon_moves),
         cmocka_unit_test(memory_follows_the_busy_guest_and_spares_what_the_others_still_read),
         cmocka_unit_test(a_stream_gives_way_and_the_pool_is_not_called_roomy_meanwhile),
         cmocka_unit_test(a_guest_that_pauses_between_bursts_is_not_emptied_each_time),

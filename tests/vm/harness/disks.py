@@ -21,7 +21,7 @@ class Disk:
     """A filesystem that the guest mounts. What the guest writes to it is thrown away."""
 
     files: Mapping[str, int] = field(default_factory=dict)  # name to size in bytes
-    filesystem: str = "ext4"  # or "xfs", or "" for `free` bytes of zeros that nothing mounts
+    filesystem: str = "ext4"  # or "xfs", "btrfs", or "" for `free` bytes of zeros that nothing mounts
     mount: str = "/data"
     free: int = 64 * MiB
     small_files: int = 0  # under many/, each a hole of one page, for "read-files"; ext4 only
@@ -41,7 +41,8 @@ class Disk:
         self._write_tree(tree)
         content = sum(self.files.values()) + self.small_files * 2 * INODE_BYTES
         size = (content + self.free) * 21 // 20 + METADATA_BYTES
-        {"ext4": self._make_ext4, "xfs": self._make_xfs}[self.filesystem](tree, image, size)
+        makers = {"ext4": self._make_ext4, "xfs": self._make_xfs, "btrfs": self._make_btrfs}
+        makers[self.filesystem](tree, image, size)
         shutil.rmtree(tree)
 
     def _write_tree(self, tree: Path) -> None:
@@ -62,6 +63,11 @@ class Disk:
         inodes = self.small_files * 11 // 10 + self.free // (2 * PAGE) + 1024
         run_tool("mke2fs", "-q", "-t", "ext4", "-b", str(PAGE), "-m", "0", "-N", str(inodes),
                  "-E", "lazy_itable_init=0,root_owner=0:0", "-d", tree, image, str(size // PAGE))
+
+    def _make_btrfs(self, tree: Path, image: Path, size: int) -> None:
+        with image.open("wb") as file:
+            file.truncate(2 * size // MiB * MiB)
+        run_tool("mkfs.btrfs", "-q", "--rootdir", tree, image)
 
     def _make_xfs(self, tree: Path, image: Path, size: int) -> None:
         """mkfs.xfs corrupts a file that outgrows an allocation group, so one holds them all."""

@@ -59,12 +59,13 @@ class Host:
         guest.remove()
         self.guests.remove(guest)
 
-    def migrate(self, guest: Guest, destination: "Host", mib_per_s: int = 0) -> None:
+    def migrate(self, guest: Guest, destination: "Host", mib_per_s: int = 0,
+                persist: bool = True) -> None:
         """Migrate it live. Its files stay in this host's directory, so keep this host open."""
         parameters = {libvirt.VIR_MIGRATE_PARAM_BANDWIDTH: mib_per_s,
                       libvirt.VIR_MIGRATE_PARAM_URI: f"unix://{destination.directory}/migration"}
         # libvirt calls it unsafe because it cannot know that both ends see the same disks.
-        flags = (libvirt.VIR_MIGRATE_LIVE | libvirt.VIR_MIGRATE_PERSIST_DEST |
+        flags = (libvirt.VIR_MIGRATE_LIVE | libvirt.VIR_MIGRATE_PERSIST_DEST * persist |
                  libvirt.VIR_MIGRATE_UNDEFINE_SOURCE | libvirt.VIR_MIGRATE_UNSAFE)
         # In libvirt 9.0, a long call can hold up other threads' calls on the same connection.
         with libvirt.open(self.uri) as source, libvirt.open(destination.uri) as target:

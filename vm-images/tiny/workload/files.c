@@ -2,7 +2,6 @@
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,7 +12,6 @@
 #include "vm-images/tiny/workload/workload.h"
 
 #define FILES_PER_DIRECTORY 1000
-#define TURN_BYTES ((size_t)8 << 20)
 
 struct source {
     int fd;
@@ -51,29 +49,6 @@ void load_read(const struct job *job)
     struct source source = open_source(job);
 
     repeat(job, read_through, &source);
-}
-
-/* The turns are short, so that a change in the machine's speed strikes both files alike. */
-void print_read_times(const struct job *job)
-{
-    struct source sources[] = {open_source(job), open_source(job)};
-    uint64_t spent_us[] = {0, 0};
-    uint64_t start_us = now_us();
-    uint64_t mark_us = cpu_us();
-
-    if (!job->control_path)
-        errx(EXIT_FAILURE, "--control is missing");
-    sources[1].fd = open_or_exit(job->control_path, O_RDONLY);
-    for (size_t done = 0; done < job->passes * sources[0].size; done += TURN_BYTES) {
-        for (size_t i = 0; i < 2; i++) {
-            for (size_t at = done; at < done + TURN_BYTES; at += job->block_bytes)
-                read_chunk(job, &sources[i], at % sources[i].size);
-            uint64_t last_us = mark_us;
-            mark_us = cpu_us();
-            spent_us[i] += mark_us - last_us;
-        }
-    }
-    printf("%" PRIu64 " %" PRIu64 " %" PRIu64 "\n", spent_us[0], spent_us[1], now_us() - start_us);
 }
 
 /* With --passes 0 it starts at random, as a load does whose data was never loaded in order. */

@@ -7,22 +7,12 @@
 
 #include "vm-images/tiny/workload/workload.h"
 
-static uint64_t read_clock_us(clockid_t clock)
+uint64_t now_us(void)
 {
     struct timespec now;
 
-    clock_gettime(clock, &now);
+    clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
-}
-
-uint64_t now_us(void)
-{
-    return read_clock_us(CLOCK_MONOTONIC);
-}
-
-uint64_t cpu_us(void)
-{
-    return read_clock_us(CLOCK_THREAD_CPUTIME_ID);
 }
 
 /* xorshift64: the state must not be 0. */

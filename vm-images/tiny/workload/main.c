@@ -25,8 +25,6 @@ static const struct load {
     {"touch", load_touch, false, "touch --size bytes of anonymous memory in each pass"},
     {"touch-part", load_touch_part, false, "fill as much, but touch only one block in --count"},
     {"read", load_read, true, "read() a file from end to end in each pass"},
-    {"time-reads", print_read_times, true,
-     "the same in turns with --control; print the CPU time of each and the time in all, in us"},
     {"replay", load_replay, true, "make the reads that --control lists, evenly over --period"},
     {"write", load_write, true, "write --size bytes of a known pattern in each pass"},
     {"verify", load_verify, true, "check on the disk what `write` wrote with the same options"},

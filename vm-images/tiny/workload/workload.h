@@ -30,7 +30,6 @@ struct job {
 };
 
 uint64_t now_us(void);
-uint64_t cpu_us(void);
 uint64_t next_random(uint64_t *state);
 void *allocate(size_t size);
 int open_or_exit(const char *path, int flags);
@@ -43,7 +42,6 @@ void repeat(const struct job *job, void (*pass)(const struct job *job, void *dat
 
 void load_hot_read(const struct job *job);
 void load_read(const struct job *job);
-void print_read_times(const struct job *job);
 void load_write(const struct job *job);
 void load_verify(const struct job *job);
 void load_evict(const struct job *job);
