@@ -196,23 +196,44 @@ enum access_kind {
     ACCESS_WRITE_FAULT,
 };
 
-static __always_inline int note(struct file *file, __u64 start, __u64 size, enum access_kind kind)
+static __always_inline bool is_write(enum access_kind kind)
+{
+    return kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
+}
+
+/*
+ * Knows a file by the address of its cache, which takes the fewest loads. The verifier lets no
+ * pointer be multiplied, but a difference is a number.
+ */
+static __always_inline __u64 hash_of(const struct file *file, __u64 start, enum access_kind kind)
 {
     const __u64 odd = 0x9e3779b97f4a7c15ULL;
+    __u64 hash = ((__u64)file->f_mapping - (__u64)recent) * odd;
+    return (hash + (start >> HEAT_RANGE_SHIFT) * 2 + is_write(kind)) * odd;
+}
+
+static __always_inline struct recent_range *recent_slot(__u64 hash)
+{
+    return &recent[(hash >> 32) % RECENT_SLOTS];
+}
+
+static __always_inline __u64 *noted_word(struct recent_range *slot, __u64 start)
+{
+    return &slot->noted.words[(start >> WORD_SHIFT) % HEAT_SET_WORDS];
+}
+
+static __attribute__((noinline)) int note_fully(struct file *file, __u64 start, __u64 size,
+                                                enum access_kind kind)
+{
     struct address_space *mapping = file->f_mapping;
-    bool write = kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
+    bool write = is_write(kind);
     __u64 last = start + size - 1;
+    __u64 hash = hash_of(file, start, kind);
+    struct recent_range *slot = recent_slot(hash);
     struct sample taken = {1, false};
 
-    /*
-     * This is all that a hot read runs, so it knows a file by the address of its cache, which takes
-     * the fewest loads. The verifier lets no pointer be multiplied, but a difference is a number.
-     */
-    __u64 hash = ((__u64)mapping - (__u64)recent) * odd;
-    hash = (hash + (start >> HEAT_RANGE_SHIFT) * 2 + write) * odd;
-    struct recent_range *slot = &recent[(hash >> 32) % RECENT_SLOTS];
-    __u64 *noted = &slot->noted.words[(start >> WORD_SHIFT) % HEAT_SET_WORDS];
     if (!((start ^ last) >> WORD_SHIFT)) {
+        __u64 *noted = noted_word(slot, start);
         __u64 bits = bits_between(start, last);
         taken = sample(slot, (hash + epoch) << RECENT_COUNT_BITS);
         if (!taken.weight && (*noted & bits) == bits)
@@ -246,6 +267,21 @@ static __always_inline int note(struct file *file, __u64 start, __u64 size, enum
         note_range(0, &access);
     else
         note_ranges(&access);
+    return 0;
+}
+
+/* This is all that most reads of a busy range run: those between samples, of pages all noted. */
+static __always_inline int note(struct file *file, __u64 start, __u64 size, enum access_kind kind)
+{
+    __u64 hash = hash_of(file, start, kind);
+    struct recent_range *slot = recent_slot(hash);
+    __u64 next = slot->tag_and_count + 1;
+    __u64 count = next - ((hash + epoch) << RECENT_COUNT_BITS);
+
+    if (count - HEAT_SAMPLE >= THIN_AFTER + THIN_SAMPLE || count % HEAT_SAMPLE == 0 ||
+        (start ^ (start + size - 1)) >> WORD_SHIFT || ~*noted_word(slot, start))
+        return note_fully(file, start, size, kind);
+    slot->tag_and_count = next;
     return 0;
 }
 

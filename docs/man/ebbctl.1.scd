@@ -58,8 +58,10 @@ what could be free without taking any guest's working set.
 :  Its working set: the program and file data in use
 |  COLD
 :  Its memory that has been unused for the cold age
-|  RETURNED
-:  Memory that has left the host since *ebbd* first saw it
+|  SAVED
+:  How far HOST is below the most that *ebbd* has seen it hold
+|  REREAD
+:  The share of its last minute's reads that ebb sent to the disk
 |  STALL
 :  The share of time in which it waits for memory
 
@@ -67,7 +69,8 @@ A dash stands for a figure that is unknown.
 
 *--sort* _COLUMN_
 	Order the guests by a column's title, such as host, cold or stall. Figures
-	fall, and names rise. The default is guest.
+	fall, and names rise. The default is guest. The order *returned* is by all
+	the memory that has ever left a guest.
 
 ## top
 
@@ -100,7 +103,8 @@ and prints the status at each update.
 ## explain GUEST
 
 Shows the guest's recent decisions, newest first: what *ebbd* saw, the rule that
-it applied, and the result.
+it applied, and the result. The guest's curve follows: how much more or less of
+its time it would wait for its disk with other amounts of host memory.
 
 *--limit* _NUMBER_
 	Show this many decisions. The default is 5, and *ebbd* keeps 16.
@@ -144,6 +148,10 @@ it migrates with the guest, and *virsh metadata* reads and writes it too.
 
 *cold-age*=_DURATION_
 	How long its memory must sit unused to count as cold.
+
+*reread-budget*=_PERCENT_
+	The share of a file's reads that taking its cold pages may send to the
+	disk. With *off*, all goes at the cold age.
 
 *mode*=_MODE_
 	*managed* also opts in a guest that has no agent. *never-inflate* takes cold

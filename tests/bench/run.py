@@ -3,17 +3,21 @@
 import argparse
 import dataclasses
 import datetime
+import functools
 import os
 import re
 import shutil
 import sys
+import threading
 import traceback
 from pathlib import Path
 
 import plot
-from harness import GiB, HarnessError, Host
+from harness import GiB, HarnessError, Host, in_parallel
 from results import Result
-from scenario import OUTPUT, Options, Scenario, Skipped, choose
+from scenario import OUTPUT, Options, Scenario, Skipped, choose_groups
+
+OUTPUT_LOCK = threading.Lock()
 
 
 def describe_machine() -> str:
@@ -36,29 +40,37 @@ def describe_command(name: str, options: Options) -> str:
     return re.sub(r"[^\s=+,]*/", "", command)  # where the traces lie is no part of the method
 
 
-def run(scenario: Scenario, options: Options, machine: str) -> Result:
-    print(f"\n## {scenario.name}\n", flush=True)
-    latest, logs = OUTPUT / "logs" / "latest", OUTPUT / "logs" / scenario.name
-    for directory in (latest, logs):
-        shutil.rmtree(directory, ignore_errors=True)
-    try:
-        result = scenario.run(options)
-    finally:
-        if latest.exists():
-            latest.rename(logs)
+def run(scenario: Scenario, options: Options, conditions: str) -> Result:
+    logs = OUTPUT / "logs" / scenario.name
+    shutil.rmtree(logs, ignore_errors=True)
+    result = scenario.run(dataclasses.replace(options, logs=logs))
     result.shortened = options.shorten != 1
-    result.conditions = (f"`{describe_command(scenario.name, options)}` on "
-                         f"{datetime.date.today()}: {machine}.")
+    result.conditions = conditions
     result.save(OUTPUT / f"{scenario.name}.json")
-    print(f"\n{result.markdown()}", flush=True)
-    if result.series:
-        plot.draw(scenario.name, result, OUTPUT / f"{scenario.name}.png")
+    with OUTPUT_LOCK:
+        print(f"\n## {scenario.name}\n\n{result.markdown()}", flush=True)
+        if result.series:
+            plot.draw(scenario.name, result, OUTPUT / f"{scenario.name}.png")
     return result
+
+
+def attempt(options: Options, conditions: str, scenario: Scenario) -> list[bool] | None:
+    """Whether each target was met, or None if the scenario did not finish."""
+    try:
+        return [target.met for target in run(scenario, options, conditions).targets]
+    except Skipped as reason:
+        print(f"\n## {scenario.name}\n\nSkipped: {reason}.")
+        return []
+    except HarnessError as error:
+        print(f"bench: {error}", file=sys.stderr)
+    except Exception:
+        traceback.print_exc()
+    return None
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", metavar="NAME,...")
+    parser.add_argument("--only", default="", metavar="NAME[+NAME],...")
     parser.add_argument("--variants", default="", metavar="WORD+...")
     parser.add_argument("--no-baselines", dest="baselines", action="store_false")
     parser.add_argument("--jobs", type=int, default=0)
@@ -66,7 +78,7 @@ def main() -> int:
     parser.add_argument("--shorten", type=float, default=1)
     parser.add_argument("--traces", default="", metavar="PATH[:BLOCK][@SIZE]+...,...")
     arguments = vars(parser.parse_args())
-    scenarios = choose(arguments.pop("only"))
+    groups = choose_groups(arguments.pop("only"))
     options = Options(**arguments)
     if options.shorten < 1 or options.jobs < 0 or options.rounds < 0:
         parser.error("SHORTEN, JOBS and ROUNDS must be at least 1")
@@ -74,17 +86,12 @@ def main() -> int:
     machine = describe_machine()
     met: list[bool] = []
     broken = []
-    for scenario in scenarios:
-        try:
-            met += [target.met for target in run(scenario, options, machine).targets]
-        except Skipped as reason:
-            print(f"Skipped: {reason}.")
-        except HarnessError as error:
-            print(f"bench: {error}", file=sys.stderr)
-            broken.append(scenario.name)
-        except Exception:
-            traceback.print_exc()
-            broken.append(scenario.name)
+    for group in groups:
+        command = describe_command("+".join(scenario.name for scenario in group), options)
+        conditions = f"`{command}` on {datetime.date.today()}: {machine}."
+        outcomes = in_parallel(functools.partial(attempt, options, conditions), group)
+        met += [each for outcome in outcomes for each in outcome or []]
+        broken += [each.name for each, outcome in zip(group, outcomes) if outcome is None]
     print(f"\n{met.count(True)} targets met, {met.count(False)} missed. "
           f"Results, plots and logs are in {os.path.relpath(OUTPUT)}.")
     if broken:

@@ -43,6 +43,7 @@ class Options:
     rounds: int = 0  # of interleaved runs; 0 leaves it to the scenario
     shorten: float = 1  # divides durations, to try a scenario out
     traces: str = ""  # for the scenario `trace`
+    logs: Path = OUTPUT / "logs"
 
     def wants(self, variant: Variant) -> bool:
         named = any(word == variant.kernel or word in variant.method or word == str(variant)
@@ -67,7 +68,7 @@ def run_variants(options: Options, variants: Sequence[Variant],
             try:
                 return measure(host, variant, options)
             finally:
-                _save_logs(host, variant)
+                _save_logs(host, variant, options.logs)
 
     chosen = [variant for variant in variants if options.wants(variant)]
     jobs = options.jobs or jobs or len(os.sched_getaffinity(0))
@@ -79,8 +80,8 @@ def run_variants(options: Options, variants: Sequence[Variant],
     return outcomes
 
 
-def _save_logs(host: Host, variant: Variant) -> None:
-    path = OUTPUT / "logs" / "latest" / f"{variant.method}-{variant.kernel}.log".replace(" ", "-")
+def _save_logs(host: Host, variant: Variant, directory: Path) -> None:
+    path = directory / f"{variant.method}-{variant.kernel}.log".replace(" ", "-")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("".join(f"=== {title}\n{text}\n" for title, text in host.logs().items()))
 
@@ -93,8 +94,13 @@ def all_scenarios() -> dict[str, Scenario]:
 
 def choose(only: str) -> list[Scenario]:
     known = all_scenarios()
-    names = only.replace(",", " ").split() or list(known)
+    names = only.replace(",", " ").replace("+", " ").split() or list(known)
     for name in names:
         if name not in known:
             sys.exit(f"bench: unknown scenario '{name}'; choose from {', '.join(known)}")
     return [known[name] for name in names]
+
+
+def choose_groups(only: str) -> list[list[Scenario]]:
+    """Scenarios that are joined by + run side by side."""
+    return [choose(group) for group in only.replace(",", " ").split() or all_scenarios()]

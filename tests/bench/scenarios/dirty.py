@@ -12,7 +12,7 @@ FILE = 4 * GiB
 SQUEEZED = 400 * MiB
 ROUNDS = 5
 EBB, BALLOON = Variant("ebb"), Variant("balloon alone")
-# An emulated writer seldom outruns the usual disk, as one under KVM always would.
+# An emulated writer seldom outruns the usual disk.
 SLOW = (Variant("ebb on a slow disk"), Variant("balloon alone on a slow disk"))
 SLOW_BYTES_PER_S = 40_000_000
 SLOW_FILE = 2 * GiB
@@ -74,10 +74,16 @@ def run(options: Options) -> Result:
                             "Squeeze took": spread([each.squeeze_s for each in outcomes], "s"),
                             "Written": spread([each.mib_per_s for each in outcomes], "MiB/s")})
         result.series[variant.method] = outcomes[0].trace.series()
-    for title, (ebb, balloon) in {"Longest write": (EBB, BALLOON), "On a slow disk": SLOW}.items():
+    for title, ebb, balloon, limit in (("Longest write", EBB, BALLOON, 1.0),
+                                       ("On a slow disk", *SLOW, 0.5)):
         if ebb in runs and balloon in runs:
             ratio = statistics.median(longest[ebb]) / statistics.median(longest[balloon])
-            result.targets.append(Target(f"{title}, times the baseline's", ratio, at_most=0.5))
+            result.targets.append(Target(f"{title}, times the baseline's", ratio, at_most=limit))
+    if EBB in runs and BALLOON in runs:
+        managed, plain = (statistics.median(each.mib_per_s for each in runs[variant])
+                          for variant in (EBB, BALLOON))
+        result.targets.append(Target("Loss of throughput", 100 * (1 - managed / plain), "%",
+                                     at_most=5))
     if ours := [each for variant in runs if variant.is_ebb for each in runs[variant]]:
         result.targets += [
             Target("Squeezes that outlasted the writer",

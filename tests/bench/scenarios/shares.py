@@ -66,7 +66,7 @@ def run(options: Options) -> Result:
             "Ratio": f"{outcome.ratio:.2f}", **outcome.pool.cells()})
     if ebb := outcomes.get(EBB):
         result.targets = [Target(f"Split of the contested memory after {DEADLINE_S} s", ebb.ratio,
-                                 at_least=1.9, at_most=2.1)]
+                                 at_least=1.9, at_most=2.1), *ebb.pool.targets()]
     return result
 
 

@@ -67,13 +67,14 @@ def measure(replays: list[Replay], pool: int, host: Host, variant: Variant,
                    max(each.busy_us for each in counters) / 1e6)
 
 
-def compare(replays: list[Replay], options: Options, result: Result) -> None:
+def compare(replays: list[Replay], options: Options) -> Result:
+    result = Result()
     name = " with ".join(replay.name for replay in replays)
+    options = replace(options, baselines=True, variants="", logs=options.logs / name)
     outcomes: dict[Variant, Outcome] = {}
     for variant in (FIXED, EBB):  # the first gives the second its pool, so it is never left out
         pool = outcomes[FIXED].pool.peak if outcomes else 0
-        outcomes |= run_variants(replace(options, baselines=True, variants=""), [variant],
-                                 functools.partial(measure, replays, pool))
+        outcomes |= run_variants(options, [variant], functools.partial(measure, replays, pool))
     for variant, outcome in outcomes.items():
         sizes = " and ".join(str(replay.size // MiB) for replay in replays)
         result.rows.append({
@@ -88,15 +89,18 @@ def compare(replays: list[Replay], options: Options, result: Result) -> None:
                at_most=LIMIT),
         *(replace(target, name=f"{name}: {target.name}")
           for target in outcomes[EBB].pool.targets())]
+    return result
 
 
 def run(options: Options) -> Result:
     if not options.traces:
         raise Skipped(f"it needs {USAGE}")
     runs = [[parse(text) for text in group.split("+")] for group in options.traces.split(",")]
-    result = Result()
-    for replays in runs:
-        compare(replays, options, result)
+    result, jobs = Result(), options.jobs or 1
+    for start in range(0, len(runs), jobs):
+        for part in in_parallel(lambda each: compare(each, options), runs[start:start + jobs]):
+            result.rows += part.rows
+            result.targets += part.targets
     return result
 
 
