@@ -149,13 +149,13 @@ it migrates with the guest, and *virsh metadata* reads and writes it too.
 *cold-age*=_DURATION_
 	How long its memory must sit unused to count as cold.
 
-*reread-budget*=_PERCENT_
-	The share of a file's reads that taking its cold pages may send to the
-	disk. With *off*, all goes at the cold age.
-
 *mode*=_MODE_
 	*managed* also opts in a guest that has no agent. *never-inflate* takes cold
 	memory, but never uses the balloon. *off* leaves the guest alone.
+
+*reread-budget*=_PERCENT_
+	The share of a file's reads that taking its cold pages may send to the
+	disk. With *off*, all goes at the cold age. It is printed only if set.
 
 *--reset*
 	Put every key that is not given back to its default.

@@ -31,8 +31,8 @@ static const struct command commands[] = {
      "  ceiling=SIZE       Keep it at or below this, if it can run in so little\n"
      "  shares=NUMBER      Its weight when memory is contested; 1000 by default\n"
      "  cold-age=DURATION  How long its memory must sit unused to count as cold\n"
-     "  reread-budget=N%   The share of its reads that may go to disk for that, or off\n"
-     "  mode=MODE          managed, never-inflate or off"},
+     "  mode=MODE          managed, never-inflate or off\n"
+     "  reread-budget=N%   The share of reads that taking cold data may cost, or off"},
     {"enable", "GUEST...", 1, INT_MAX, run_enable, "Add what ebb needs to a guest's definition",
      "Adds the channel, free page reporting, autodeflate and balloon statistics.\n"
      "It shows the change first, and on a terminal it asks before making it."},

@@ -32,7 +32,7 @@ def test_80_columns_hold_every_figure_and_every_reason_of_a_few_guests(daemon):
     with top(daemon) as terminal:
         terminal.wait_for(
             " GUEST  STATE       SIZE   HOST   WSET   COLD  SAVED  REREAD  STALL  HISTORY\n",
-            f" web    managed     768M   800M   400M    40M   300M    0.1%   4.1%  {'█' * 16}\n"
+            f" web    managed     768M   800M   400M    40M   300M    0.1%   4.1%  {'█' * 11}\n"
             "  └ grow 512M -> 768M: stalled 4.1% > 0.5% (0s ago)\n")
 
 
@@ -40,8 +40,8 @@ def test_short_of_rows_each_guest_has_one_and_the_selected_guest_its_whole_reaso
     with top(daemon, height=15) as terminal:
         terminal.wait_for(
             "1.5G of 2G (75%), roomy", "█▒",
-            " GUEST STATE      SIZE  HOST  WSET  COLD RETURNED STALL HISTORY  LAST DECISION\n",
-            " web   managed    768M  800M  400M   40M     300M  4.1% ████████ grow 512M -> 7…\n")
+            " GUEST STATE      HOST  WSET  COLD SAVED REREAD STALL HISTORY  LAST DECISION\n",
+            " web   managed    800M  400M   40M  300M   0.1%  4.1% ████████ grow 512M -> 768…\n")
         assert COLOUR.search(terminal.text(escapes=True))
         terminal.press("Down")
         terminal.wait_for(">web", "grow 512M -> 768M: stalled 4.1% > 0.5% (0s ago)")
@@ -78,7 +78,7 @@ def test_a_resize_is_followed_at_once(daemon):
         terminal.wait_for("█  grow 512M -> 768M: stalled 4.1% > 0.5%\n")
         wait_for(lambda: "q quit" in terminal.text().splitlines()[39])
         terminal.resize(42, 9)
-        terminal.wait_for(" GUEST  HOST  WSET  COLD RETURNED STALL\n", "q quit")
+        terminal.wait_for(" GUEST  HOST  WSET SAVED REREAD STALL\n", "q quit")
         for size in ((2, 2), (12, 5), (80, 24)):
             terminal.resize(*size)
             terminal.press("j")

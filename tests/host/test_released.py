@@ -52,7 +52,7 @@ def test_policy_applies_and_status_and_metrics_keep_their_members(fleet):
     released = json.loads(sample("control.json"))
     for term in ("floor_bytes", "ceiling_bytes", "shares", "mode"):
         assert ebbd.guest("a")[term] == released["__ebb_status"]["guests"][0][term]
-    assert guest.lease["cold_age_us"] == 90_000_000
+    assert "cold-age=90s" in ebbd.ctl("set", "a").stdout
 
     wait_for(lambda: members(released["__ebb_status"]) <= members(ebbd.status()))
     explained = json.loads(ebbd.ctl("explain", "a", "--json").stdout)
@@ -83,7 +83,7 @@ def test_state_file_gives_a_held_guest_its_size_back(fleet):
 def test_recording_replays():
     replayed = output_of("ebbd", "--replay", SAMPLES / "ebbd.trace", "--pool", "300M", "--verbose")
     assert "its ceiling is 800M" in replayed
-    assert f"{len(sample('ebbd.trace').splitlines())} decisions" in replayed
+    assert f"{len(sample('ebbd.trace').splitlines())} snapshots" in replayed
 
 
 def test_report_of_a_released_agent_arrives_whole(fleet):
