@@ -185,8 +185,7 @@ static void find_rates(const struct idle_times *own, const struct idle_times *al
         used[c] = fminf(rate * kept[c], 1);
     }
 
-    /* From the oldest down, each class takes in the stretches after it that would raise its rate.
-     */
+    /* From the oldest down, each class takes in the later stretches that raise its rate. */
     struct stretch {
         float used;
         float kept;

@@ -1,5 +1,4 @@
-/* Walks the table: fits the models of reuse, and adds up what is cold and what it is worth. Pure.
- */
+/* Walks the table: fits the models of reuse, and adds up what is cold and its worth. Pure. */
 #pragma once
 
 #include "agent/heat/judge.h"

@@ -10,8 +10,7 @@
 
 #define SECTOR_BYTES 512
 #define ENOUGH_BYTES MIB
-#define COST_MEMORY_US (30 * SEC) /* of nominal reading, so that one slow second moves no memory \
-                                   */
+#define COST_MEMORY_US (30 * SEC) /* of nominal reading, so one slow second moves no memory */
 #define LARGEST_COUNT (UINT64_C(1) << 44)
 
 static bool is_swap(const char *swaps, const char *name, size_t length)

@@ -1,5 +1,4 @@
-/* What cgroups' own limits and guarantees mean for memory that the agent or a balloon could take.
- */
+/* What cgroups' limits and guarantees mean for memory that the agent or a balloon could take. */
 #pragma once
 
 #include "agent/kernel/cgroup.h"

@@ -1,5 +1,4 @@
-/* ebbctl explain: the inputs, the rule and the result of a guest's recent decisions, and its curve.
- */
+/* ebbctl explain: the inputs, rule and result of a guest's recent decisions, and its curve. */
 #include <string.h>
 #include <time.h>
 

@@ -56,8 +56,7 @@ static uint64_t unreturned_bytes(const struct policy_guest *guest)
                    guest->demand.occupied_size_bytes + guest->estimate.overhead_bytes);
 }
 
-/* Pages that an earlier trim gave back can be first in line. If much is at stake, it passes them.
- */
+/* Pages that an earlier trim gave back can be first in line. With much at stake, pass them. */
 static bool trims_deep(const struct policy_guest *guest)
 {
     return guest->squeeze.trim_failed && !guest->seen.rigid &&
@@ -114,8 +113,7 @@ static bool thrashes(const struct round *round, const struct policy_guest *guest
            round->now_us - guest->squeeze.short_us >= THRASH_US;
 }
 
-/* The balloon returns nothing until it has crossed the free memory, which in a large guest is far.
- */
+/* A balloon returns nothing until it has crossed the free memory, a long way in a large guest. */
 static bool is_late_to_inflate(const struct round *round, const struct policy_guest *guest)
 {
     uint64_t free_bytes = sub_u64(guest->seen.size_bytes, gentle_size(guest));

@@ -84,7 +84,8 @@ TEST(a_guests_text_arrives_escaped)
 
 TEST(a_lease_and_a_subscription_survive_the_wire)
 {
-    AUTO_JSON json_object *json = lease_encode(&(struct lease){SEC, UNKNOWN, GIB, 5 * SEC, true});
+    AUTO_JSON json_object *json =
+        lease_encode(&(struct lease){SEC, UNKNOWN, GIB, 5 * SEC, true, 1000, true, 4096});
     AUTO_JSON json_object *wish = subscription_encode(&(struct subscription){SEC});
     struct subscription subscription;
     struct lease lease;
@@ -92,6 +93,7 @@ TEST(a_lease_and_a_subscription_survive_the_wire)
     assert_int_equal(lease_decode(json, &lease, &err), 0);
     assert_true(lease.cold_age_us == SEC && !known(lease.stall_budget_ppm) &&
                 lease.footprint_bytes == GIB && lease.ttl_us == 5 * SEC && lease.hold);
+    assert_true(lease.reread_budget_ppm == 1000 && lease.enforced && lease.price_ppm == 4096);
     assert_int_equal(subscription_decode(wish, &subscription, &err), 0);
     assert_int_equal(subscription.interval_us, SEC);
     assert_int_equal(subscription_decode(NULL, &subscription, &err), -EINVAL);

@@ -31,7 +31,7 @@ void cache_free(struct cache *cache);
 size_t cache_add_file(struct cache *cache, uint64_t bytes);
 
 /* Returns the time that it took the nominal disk. */
-uint64_t cache_read(struct cache *cache, size_t file, uint64_t offset, uint64_t bytes,
+uint64_t cache_read(struct cache *cache, size_t number, uint64_t offset, uint64_t bytes,
                     uint64_t now_us);
 void cache_set_limit(struct cache *cache, uint64_t bytes);
 uint64_t cache_bytes_of(const struct cache *cache, size_t file);

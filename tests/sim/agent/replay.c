@@ -1,5 +1,4 @@
-/* The `trace` benchmark in the simulator: fixed balloons, ebb in as much memory, and the optimum.
- */
+/* The `trace` benchmark in the simulator: fixed balloons, ebb in as much, and the optimum. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>

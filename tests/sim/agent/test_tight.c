@@ -125,7 +125,7 @@ TEST(memory_follows_the_busy_guest_and_spares_what_the_others_still_read)
 {
     struct sim_pool *pool = pool_of(1350 * MIB, 3);
     struct reader *bulk[3];
-    for (size_t i = 0; i < pool->count; i++) {
+    for (size_t i = 0; i < 3; i++) {
         read_every(pool->guests[i], 48 * MIB, SEC);
         (bulk[i] = keep_hot(pool->guests[i], 400 * MIB))->left = 0;
     }

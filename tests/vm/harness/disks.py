@@ -21,7 +21,7 @@ class Disk:
     """A filesystem that the guest mounts. What the guest writes to it is thrown away."""
 
     files: Mapping[str, int] = field(default_factory=dict)  # name to size in bytes
-    filesystem: str = "ext4"  # or "xfs", "btrfs", or "" for `free` bytes of zeros that nothing mounts
+    filesystem: str = "ext4"  # or "xfs", "btrfs", or "" for `free` bytes of zeros, unmounted
     mount: str = "/data"
     free: int = 64 * MiB
     small_files: int = 0  # under many/, each a hole of one page, for "read-files"; ext4 only
