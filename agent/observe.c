@@ -89,7 +89,7 @@ static void observe_rates(struct agent *agent, const struct tracker *tracker)
     struct reading reading = {
         .traffic = tracker ? tracker->traffic : (struct heat_traffic){0},
         .rewarmed_bytes = agent->counters.rewarmed_bytes,
-        .hitless_bytes_per_s = readers_hitless_bytes_per_s(agent->readers),
+        .hitless_ppm = readers_hitless_ppm(agent->readers),
         .unnamed_bytes = agent->counters.reclaimed_bytes - agent->counters.heat_reclaimed_bytes,
     };
     rates_measure(&agent->rates, &reading, snapshot);

@@ -20,6 +20,7 @@ struct look {
     struct reader {
         int pid;
         struct process_reads reads;
+        struct process_reads recent; /* fades by an eighth at each look */
     } items[MAX_READERS];
 };
 
@@ -27,7 +28,7 @@ struct readers {
     struct workers *workers;
     bool busy;
     uint64_t due_us;
-    uint64_t hitless_bytes_per_s;
+    uint64_t hitless_ppm;
     struct look last;
 
     /* The worker's, while it is busy. */
@@ -48,11 +49,18 @@ bool process_io_parse(const char *text, struct process_reads *reads)
 }
 
 /* Readahead blurs the two by a little. Far more from disk than was asked for came by mapping. */
-uint64_t hitless_bytes(const struct process_reads *before, const struct process_reads *after)
+static bool is_hitless(const struct process_reads *reads)
 {
-    uint64_t asked = sub_u64(after->asked_bytes, before->asked_bytes);
-    uint64_t disk = sub_u64(after->disk_bytes, before->disk_bytes);
-    return asked >= disk / 2 && sub_u64(asked, disk) <= disk / 8 ? disk : 0;
+    return reads->asked_bytes >= reads->disk_bytes / 2 &&
+           sub_u64(reads->asked_bytes, reads->disk_bytes) <= reads->disk_bytes / 8;
+}
+
+/* A loop meets what little the kernel kept of it once in each pass, and is no better for that. */
+uint64_t hitless_bytes(struct process_reads *recent, struct process_reads latest)
+{
+    recent->asked_bytes += latest.asked_bytes - recent->asked_bytes / 8;
+    recent->disk_bytes += latest.disk_bytes - recent->disk_bytes / 8;
+    return is_hitless(&latest) || is_hitless(recent) ? latest.disk_bytes : 0;
 }
 
 /* With no room, it takes the place of the one that has read least. */
@@ -92,17 +100,21 @@ static void compare_looks(void *data)
 {
     struct readers *readers = data;
     const struct look *last = &readers->last;
-    const struct look *next = &readers->next;
-    uint64_t bytes = 0;
-    for (const struct reader *now = next->items; now < next->items + next->count; now++) {
-        struct process_reads before =
-            last->count < MAX_READERS ? (struct process_reads){0} : now->reads;
+    struct look *next = &readers->next;
+    uint64_t hitless = 0;
+    uint64_t all = 0;
+    for (struct reader *now = next->items; last->at_us && now < next->items + next->count; now++) {
+        struct reader before = last->count < MAX_READERS ? (struct reader){0} : *now;
         for (const struct reader *then = last->items; then < last->items + last->count; then++)
-            before = then->pid == now->pid ? then->reads : before;
-        bytes += hitless_bytes(&before, &now->reads);
+            before = then->pid == now->pid ? *then : before;
+        struct process_reads latest = {sub_u64(now->reads.asked_bytes, before.reads.asked_bytes),
+                                       sub_u64(now->reads.disk_bytes, before.reads.disk_bytes)};
+        now->recent = before.recent;
+        hitless += hitless_bytes(&now->recent, latest);
+        all += latest.disk_bytes;
     }
-    if (last->at_us)
-        readers->hitless_bytes_per_s = scale_u64(bytes, SEC, next->at_us - last->at_us);
+    if (all)
+        readers->hitless_ppm = scale_u64(hitless, PPM, all);
     readers->due_us = next->at_us + max_u64(SEC, readers->cpu_us * REST_FACTOR);
     readers->last = *next;
     readers->busy = false;
@@ -113,7 +125,7 @@ struct readers *readers_new(struct workers *workers)
     struct readers *readers = calloc(1, sizeof(*readers));
     if (readers) {
         readers->workers = workers;
-        readers->hitless_bytes_per_s = UNKNOWN;
+        readers->hitless_ppm = UNKNOWN;
     }
     return readers;
 }
@@ -126,11 +138,11 @@ void readers_watch(struct readers *readers, uint64_t unexplained_bytes_per_s, ui
         readers->busy = workers_submit(readers->workers, take_look, compare_looks, readers) == 0;
     } else {
         readers->last.at_us = 0;
-        readers->hitless_bytes_per_s = UNKNOWN;
+        readers->hitless_ppm = UNKNOWN;
     }
 }
 
-uint64_t readers_hitless_bytes_per_s(const struct readers *readers)
+uint64_t readers_hitless_ppm(const struct readers *readers)
 {
-    return readers->hitless_bytes_per_s;
+    return readers->hitless_ppm;
 }

@@ -16,8 +16,9 @@ struct process_reads {
 
 bool process_io_parse(const char *text, struct process_reads *reads);
 
-/* What came from disk between two readings, if next to nothing came from the cache; else 0. */
-uint64_t hitless_bytes(const struct process_reads *before, const struct process_reads *after);
+/* Adds a process's latest reads to its recent ones. Returns those from disk, or 0 if it has hits.
+ */
+uint64_t hitless_bytes(struct process_reads *recent, struct process_reads latest);
 
 struct readers;
 
@@ -26,5 +27,5 @@ struct readers *readers_new(struct workers *workers);
 /* Looks at the processes about once a second, but only while there are reads to account for. */
 void readers_watch(struct readers *readers, uint64_t unexplained_bytes_per_s, uint64_t now_us);
 
-/* UNKNOWN until two looks have been taken. */
-uint64_t readers_hitless_bytes_per_s(const struct readers *readers);
+/* Their share of all reads from disk. UNKNOWN until two looks have been taken. */
+uint64_t readers_hitless_ppm(const struct readers *readers);

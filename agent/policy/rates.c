@@ -77,7 +77,7 @@ static uint64_t follow_hitless(struct hitless_run *run, const struct snapshot *s
  * what is left of the refaults is bounded by the reads that were no stream's.
  */
 static void divide_reads(struct rate_meter *meter, const struct snapshot *snapshot,
-                         uint64_t hitless, uint64_t elapsed_us, struct rates *rates)
+                         uint64_t hitless_ppm, uint64_t elapsed_us, struct rates *rates)
 {
     uint64_t read = sub_u64(meter->read_per_s, meter->rewarmed_per_s + meter->swap_in_per_s);
     uint64_t others = sub_u64(read, meter->stream_read_per_s + meter->reread_per_s);
@@ -90,10 +90,13 @@ static void divide_reads(struct rate_meter *meter, const struct snapshot *snapsh
                              ? min_u64(refault, rates->untracked_read_bytes_per_s)
                              : 0;
     uint64_t explained = 0;
-    hitless = min_u64(known_or(hitless, 0), rates->untracked_read_bytes_per_s);
+    /* A tracked stream is hitless too, and is already accounted for. */
+    uint64_t hitless =
+        min_u64(sub_u64(scale_u64(read, known_or(hitless_ppm, 0), PPM), meter->stream_read_per_s),
+                rates->untracked_read_bytes_per_s);
     if (hitless > rates->untracked_read_bytes_per_s / 8)
         explained = follow_hitless(&meter->run, snapshot, hitless, untracked, elapsed_us, rates);
-    else if (known(meter->reading.hitless_bytes_per_s) || rates->untracked_read_bytes_per_s < MIB)
+    else if (known(meter->reading.hitless_ppm) || rates->untracked_read_bytes_per_s < MIB)
         meter->run = (struct hitless_run){.other_cache_bytes = untracked_cache_bytes(snapshot)};
 
     rates->untracked_gain_bytes_per_s = untracked - explained;
@@ -151,7 +154,7 @@ void rates_measure(struct rate_meter *meter, const struct reading *reading,
         .written_bytes_per_s = meter->written_per_s,
         .burst_bytes_per_s = meter->burst_per_s,
     };
-    divide_reads(meter, snapshot, reading->hitless_bytes_per_s, elapsed_us, &snapshot->rates);
+    divide_reads(meter, snapshot, reading->hitless_ppm, elapsed_us, &snapshot->rates);
     if (meter->at_us)
         count_rereads(meter, reading, elapsed_us, snapshot);
     /* The MiB lets the share fall once nothing is read any more. */

@@ -10,7 +10,7 @@ static int start(void **state)
 {
     set_up(state);
     meter = (struct rate_meter){0};
-    reading = (struct reading){.hitless_bytes_per_s = UNKNOWN};
+    reading = (struct reading){.hitless_ppm = UNKNOWN};
     rates_measure(&meter, &reading, &guest);
     return 0;
 }
@@ -57,7 +57,7 @@ TEST(a_tracked_stream_explains_away_only_its_own_refaults)
     assert_int_equal(guest.rates.file_gain_bytes_per_s, 20 * MIB);
 }
 
-static void start_untracked_reader(bool tracking, uint64_t hitless_bytes_per_s)
+static void start_untracked_reader(bool tracking, uint64_t hitless_ppm)
 {
     guest.tracking = tracking;
     guest.memory.cache_bytes = 0;
@@ -65,14 +65,14 @@ static void start_untracked_reader(bool tracking, uint64_t hitless_bytes_per_s)
     second_of(0, 0);
     guest.memory.cache_bytes = guest.foreign_cache_bytes = 600 * MIB;
     guest.memory.free_bytes = 300 * MIB;
-    reading.hitless_bytes_per_s = hitless_bytes_per_s;
+    reading.hitless_ppm = hitless_ppm;
 }
 
 TEST(an_untracked_loop_that_is_longer_than_memory_is_a_stream)
 {
     for (int tracking = 0; tracking <= 1; tracking++) {
         start(NULL);
-        start_untracked_reader(tracking, 100 * MIB);
+        start_untracked_reader(tracking, PPM);
         for (int i = 0; i < 30; i++) {
             second_of(100 * MIB, i < 14 ? 0 : 100 * MIB);
             assert_int_equal(guest.rates.file_gain_bytes_per_s, 0);
@@ -84,7 +84,7 @@ TEST(an_untracked_loop_that_is_longer_than_memory_is_a_stream)
 
 TEST(an_untracked_loop_is_a_gain_until_memory_has_failed_to_help_it)
 {
-    start_untracked_reader(false, 100 * MIB);
+    start_untracked_reader(false, PPM);
     for (int i = 0; i < 15; i++) {
         second_of(100 * MIB, 100 * MIB);
         assert_int_equal(guest.rates.file_gain_bytes_per_s, 100 * MIB);
@@ -105,12 +105,17 @@ TEST(an_untracked_reader_that_has_hits_is_never_a_stream)
 
 TEST(a_reader_is_hitless_if_it_asked_for_what_came_from_disk)
 {
-    const struct process_reads none = {0};
+    struct process_reads recent = {0};
     struct process_reads reads;
     assert_true(process_io_parse("rchar: 1050\nwchar: 7\nread_bytes: 1000\n", &reads));
-    assert_int_equal(hitless_bytes(&none, &reads), 1000);
-    assert_int_equal(hitless_bytes(&none, &(struct process_reads){1500, 1000}), 0);
-    assert_int_equal(hitless_bytes(&none, &(struct process_reads){10, 1000}), 0);
+    for (int i = 0; i < 10; i++)
+        assert_int_equal(hitless_bytes(&recent, reads), 1000);
+    const struct process_reads some_hits = {1400, 1000};
+    assert_int_equal(hitless_bytes(&recent, some_hits), 1000); /* once is no change of habit */
+    assert_int_equal(hitless_bytes(&recent, some_hits), 0);
+    assert_int_equal(hitless_bytes(&recent, reads), 1000);
+    assert_int_equal(hitless_bytes(&(struct process_reads){0}, (struct process_reads){10, 1000}),
+                     0);
     assert_false(process_io_parse("rchar: 1\n", &reads));
 }
 

@@ -52,7 +52,7 @@ struct sim_guest *guest_create(uint64_t maximum_bytes)
         .swappiness = {UNKNOWN, UNKNOWN},
         .disk_cost_ppm = PPM,
     };
-    guest->reading.hitless_bytes_per_s = UNKNOWN;
+    guest->reading.hitless_ppm = UNKNOWN;
     guest_set_size(guest, maximum_bytes);
     return guest;
 }
