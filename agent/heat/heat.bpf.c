@@ -45,14 +45,19 @@ struct sample {
     bool skips_next;
 };
 
-/* A range that was busy up to the last drain is sampled at once, and its count is made up. */
+/*
+ * A range that was busy up to the last drain is sampled at once, and its count is made up. One that
+ * stays busy is soon sampled thinly: a sample takes 700 instructions, and a skipped access 45.
+ */
 static __always_inline struct sample first_sample(struct recent_range *slot, __u64 tag)
 {
     __u64 last = slot->tag_and_count ^ (tag - (1 << RECENT_COUNT_BITS));
     bool busy = last >= 2 * HEAT_SAMPLE && !(last >> RECENT_COUNT_BITS);
+    bool renews = (tag >> RECENT_COUNT_BITS) % NOTED_DRAINS == 0;
+    bool thin = last >= THIN_AFTER || (renews && last >= 4 * HEAT_SAMPLE);
 
-    slot->tag_and_count = tag | (busy ? HEAT_SAMPLE : 1);
-    if (!busy || (tag >> RECENT_COUNT_BITS) % NOTED_DRAINS == 0)
+    slot->tag_and_count = tag | (!busy ? 1 : thin ? THIN_AFTER : HEAT_SAMPLE);
+    if (!busy || renews)
         __builtin_memset(&slot->noted, 0, sizeof(slot->noted));
     if (!busy)
         return (struct sample){1, false};
@@ -277,9 +282,10 @@ static __always_inline int note(struct file *file, __u64 start, __u64 size, enum
     struct recent_range *slot = recent_slot(hash);
     __u64 next = slot->tag_and_count + 1;
     __u64 count = next - ((hash + epoch) << RECENT_COUNT_BITS);
+    bool skipped = count - (THIN_AFTER + 1) < THIN_SAMPLE - 1 ||
+                   (count - HEAT_SAMPLE < THIN_AFTER - HEAT_SAMPLE && count % HEAT_SAMPLE);
 
-    if (count - HEAT_SAMPLE >= THIN_AFTER + THIN_SAMPLE || count % HEAT_SAMPLE == 0 ||
-        (start ^ (start + size - 1)) >> WORD_SHIFT || ~*noted_word(slot, start))
+    if (!skipped || (start ^ (start + size - 1)) >> WORD_SHIFT || ~*noted_word(slot, start))
         return note_fully(file, start, size, kind);
     slot->tag_and_count = next;
     return 0;
