@@ -1,7 +1,7 @@
-/* Carries out a plan. What can block goes to a worker thread. */
+#include "agent/act.h"
+
 #include <stdlib.h>
 
-#include "agent/agent.h"
 #include "agent/kernel/memory.h"
 #include "agent/kernel/self.h"
 #include "common/log.h"
@@ -25,8 +25,8 @@ static void compacted(void *data)
 {
     struct compaction *compaction = data;
     struct agent *agent = compaction->agent;
-    agent->snapshot.compacting = false;
-    agent->snapshot.compaction_cpu_us += max_u64(compaction->cpu_us, 1);
+    agent->compacting = false;
+    agent->counters.compaction_cpu_us += max_u64(compaction->cpu_us, 1);
     agent->counters.compactions++;
     log_debug("compacted in %s of CPU", format_duration(compaction->cpu_us).s);
     free(compaction);
@@ -38,9 +38,8 @@ static void start_compaction(struct agent *agent)
     if (!compaction)
         return;
     compaction->agent = agent;
-    agent->snapshot.compacting =
-        workers_submit(agent->workers, compact, compacted, compaction) == 0;
-    if (!agent->snapshot.compacting)
+    agent->compacting = workers_submit(agent->workers, compact, compacted, compaction) == 0;
+    if (!agent->compacting)
         free(compaction);
 }
 

@@ -1,4 +1,4 @@
-/* The running agent, and the steps of its cycle. */
+/* What the running agent holds. Its cycle is in main.c. */
 #pragma once
 
 #include "agent/engines/engines.h"
@@ -8,10 +8,9 @@
 #include "agent/kernel/virtio.h"
 #include "agent/policy/decide.h"
 #include "agent/policy/rates.h"
+#include "agent/tracker/exclusions.h"
 
 struct agent {
-    int argc;
-    char **argv;
     struct agent_config config;
     bool resting;     /* as the last plan said */
     bool reconfigure; /* the engines must catch up with the config, once they are idle */
@@ -48,25 +47,8 @@ struct agent {
     uint64_t refault_bytes;
     uint64_t zram_bytes;
     bool zram_busy;
+    bool compacting;
+    bool only_sorting; /* as the engines were last opened */
 
     struct exclusions *exclusions;
-    struct port *port;
-    struct local *local;
-    struct session *sessions;
-    unsigned queries;
 };
-
-/* Observes, decides and acts, now. */
-void agent_cycle(struct agent *agent);
-
-/* observe.c: reads the guest into agent->snapshot. */
-int observe(struct agent *agent);
-void observe_report(const struct agent *agent, struct report *report);
-
-/* act.c */
-void act(struct agent *agent, const struct plan *plan);
-
-/* configure.c: brings the tracker, the engines and zram in line with the config. */
-void configure(struct agent *agent);
-void configure_ranks(struct agent *agent);
-void unconfigure(struct agent *agent);

@@ -16,13 +16,13 @@ GENERATED += $(HEAT_SKELETON)
 all: $(BUILD)/ebb-agent
 
 # Linking through bpftool drops the DWARF and keeps the BTF.
-$(HEAT_SKELETON): agent/heat/heat.bpf.c $(wildcard agent/heat/*.bpf.h) agent/heat/records.h
+$(HEAT_SKELETON): agent/tracker/heat.bpf.c $(wildcard agent/tracker/*.bpf.h) agent/heat/records.h
 	@mkdir -p $(@D)
 	$(BPF_CC) $(BPF_CFLAGS) -fdebug-prefix-map=$(CURDIR)=. -c -o $(@D)/heat.debug.o $<
 	$(BPFTOOL) gen object $(@D)/heat.bpf.o $(@D)/heat.debug.o
 	$(BPFTOOL) gen skeleton $(@D)/heat.bpf.o name heat_bpf > $@
 
-$(call objects,agent/heat/probes.c): $(HEAT_SKELETON)
+$(call objects,agent/tracker/probes.c): $(HEAT_SKELETON)
 
 $(AGENT_LIB): $(call objects,$(AGENT_SOURCES))
 	rm -f $@

@@ -1,42 +1,44 @@
 #include "agent/client.h"
 
 #include <errno.h>
-#include <getopt.h>
 #include <inttypes.h>
 #include <limits.h>
 #include <string.h>
 
-#include "agent/local.h"
-#include "agent/session.h"
-#include "agent/settings.h"
+#include "agent/policy/settings.h"
+#include "agent/serve/server.h"
 #include "common/cleanup.h"
+#include "common/command_line.h"
 #include "common/socket.h"
 #include "common/text.h"
 #include "proto/heat_view.h"
 #include "proto/rpc.h"
 
 #define TIMEOUT_US (30 * SEC)
-#define EXIT_USAGE 2
 
-static const char status_help[] = "Usage: ebb-agent status [OPTION]...\n"
-                                  "Shows what the running agent sees and does.\n\n"
-                                  "  --json          print the whole report as JSON\n"
-                                  "  --config FILE   the config of the agent to ask\n";
+enum {
+    OPTION_JSON,
+    OPTION_CONFIG,
+    OPTION_HELP,
+    OPTION_LIMIT, /* from here on, for heat alone */
+    OPTION_UNTRACK,
+    OPTION_TRACK,
+};
 
-static const char heat_help[] =
-    "Usage: ebb-agent heat [OPTION]... [FILE]\n"
-    "Lists the hottest and the coldest files, or maps the heat of FILE.\n\n"
-    "  --json          print JSON\n"
-    "  --limit N       list N files of each kind (10)\n"
-    "  --untrack PATH  stop tracking a file or a mount point\n"
-    "  --track PATH    track it again\n"
-    "  --config FILE   the config of the agent to ask\n";
+static const struct command_option options[] = {
+    [OPTION_JSON] = {"json", NULL, "Print JSON.", 0},
+    [OPTION_CONFIG] = {"config", "FILE", "The config of the agent to ask.", 0},
+    [OPTION_HELP] = {"help", NULL, "Print this help, and exit.", 'h'},
+    [OPTION_LIMIT] = {"limit", "N", "List N files of each kind; 10 by default.", 0},
+    [OPTION_UNTRACK] = {"untrack", "PATH", "Stop tracking a file or a mount point.", 0},
+    [OPTION_TRACK] = {"track", "PATH", "Track it again.", 0},
+};
 
 struct request {
     bool heat;
     bool json;
     bool help;
-    char *config;
+    const char *config;
     const char *path;
     enum tristate track;
     uint64_t limit;
@@ -47,48 +49,61 @@ bool is_client_command(const char *word)
     return strcmp(word, "heat") == 0 || strcmp(word, "status") == 0;
 }
 
+static struct command_option option_at(size_t index, const void *table)
+{
+    return ((const struct command_option *)table)[index];
+}
+
+static size_t option_count(const struct request *request)
+{
+    return request->heat ? COUNT_OF(options) : OPTION_LIMIT;
+}
+
+static int take_option(size_t index, const char *value, void *data, struct error *err)
+{
+    struct request *request = data;
+    const char *cause = index == OPTION_LIMIT ? parse_count(value, &request->limit) : NULL;
+    request->json |= index == OPTION_JSON;
+    request->help |= index == OPTION_HELP;
+    request->config = index == OPTION_CONFIG ? value : request->config;
+    if (index == OPTION_TRACK || index == OPTION_UNTRACK) {
+        request->track = index == OPTION_TRACK ? TRISTATE_YES : TRISTATE_NO;
+        request->path = value;
+    }
+    return cause ? error_set(err, -EINVAL, "--limit %s: %s", value, cause) : 0;
+}
+
 static int parse(int argc, char **argv, struct request *request, struct error *err)
 {
-    /* status takes only the last three. */
-    static const struct option options[] = {
-        {"limit", required_argument, NULL, 'n'},
-        {"track", required_argument, NULL, 't'},
-        {"untrack", required_argument, NULL, 'u'},
-        {"config", required_argument, NULL, 'c'},
-        {"json", no_argument, NULL, 'j'},
-        {"help", no_argument, NULL, 'h'},
-        {0},
-    };
     *request = (struct request){.heat = strcmp(argv[0], "heat") == 0, .limit = UNKNOWN};
-    for (int option;
-         (option = getopt_long(argc, argv, ":h", options + (request->heat ? 0 : 3), NULL)) != -1;) {
-        const char *cause = option == 'n' ? parse_count(optarg, &request->limit) : NULL;
-        if (cause)
-            return error_set(err, -EINVAL, "--limit %s: %s", optarg, cause);
-        if (option == '?' || option == ':')
-            return error_set(err, -EINVAL, "%s %s; see ebb-agent %s --help", argv[optind - 1],
-                             option == ':' ? "needs an argument" : "is no option", argv[0]);
-        request->json |= option == 'j';
-        request->help |= option == 'h';
-        request->config = option == 'c' ? optarg : request->config;
-        if (option == 't' || option == 'u') {
-            request->track = option == 't' ? TRISTATE_YES : TRISTATE_NO;
-            request->path = optarg;
-        }
-    }
-    if (optind < argc && request->heat && !request->path)
-        request->path = argv[optind++];
-    if (optind < argc)
-        return error_set(err, -EINVAL, "%s is one argument too many; see ebb-agent %s --help",
-                         argv[optind], argv[0]);
+    const struct command_line line = {request->heat ? "ebb-agent heat" : "ebb-agent status",
+                                      option_count(request), option_at, options};
+    int next = command_line_read(&line, argc, argv, take_option, request, err);
+    if (next < 0)
+        return next;
+    if (next < argc && request->heat && !request->path)
+        request->path = argv[next++];
+    if (next < argc)
+        return error_set(err, -EINVAL, "%s is one argument too many; see %s --help", argv[next],
+                         line.program);
     return 0;
+}
+
+static void print_help(const struct request *request)
+{
+    puts(request->heat ? "Usage: ebb-agent heat [OPTION]... [FILE]\n"
+                         "Lists the hottest and the coldest files, or maps the heat of FILE.\n"
+                       : "Usage: ebb-agent status [OPTION]...\n"
+                         "Shows what the running agent sees and does.\n");
+    for (size_t i = 0; i < option_count(request); i++)
+        command_option_print(&options[i], stdout);
 }
 
 static int connect_to_agent(const struct request *request, struct error *err)
 {
     struct agent_config config;
     char path[PATH_MAX];
-    char *argv[] = {"ebb-agent", "--config", request->config, NULL};
+    char *argv[] = {"ebb-agent", "--config", (char *)request->config, NULL};
     /* A config that has gone bad since the agent started must not lock people out. */
     config_defaults(&agent_schema, &config);
     int r = config_load(&agent_schema, request->config ? 3 : 1, argv, &config, err);
@@ -145,6 +160,8 @@ static void print_status(json_object *reply)
            format_size(r.reread_bytes).s, format_ratio(r.reread_ppm).s);
     printf("Engines    %s%s%s\n", r.engine, r.engine_reason[0] ? "\n           without " : "",
            r.engine_reason);
+    if (r.roles[0])
+        printf("Roles      %s\n", r.roles);
     printf("Reporting  %s\n",
            r.free_page_reporting == TRISTATE_YES
                ? "on"
@@ -158,7 +175,7 @@ int client_main(int argc, char **argv)
     AUTO_JSON json_object *reply = NULL;
     int status = parse(argc, argv, &request, &err) < 0 ? EXIT_USAGE : EXIT_SUCCESS;
     if (status == EXIT_SUCCESS && request.help) {
-        (void)fputs(request.heat ? heat_help : status_help, stdout);
+        print_help(&request);
         return status;
     }
     if (status == EXIT_SUCCESS && ask(&request, &reply, &err) < 0)

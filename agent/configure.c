@@ -1,12 +1,12 @@
-/* Brings what takes setting up in line with the config: the tracker, the engines and zram. */
+#include "agent/configure.h"
+
 #include <errno.h>
 #include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "agent/agent.h"
-#include "agent/exclusions.h"
 #include "agent/kernel/zram.h"
+#include "agent/tracker/exclusions.h"
 #include "common/log.h"
 #include "common/text.h"
 
@@ -103,7 +103,7 @@ void configure(struct agent *agent)
     agent->reconfigure = false;
     configure_tracker(agent);
     engines_probe(&agent->engines);
-    agent->snapshot.only_sorting = agent->engines.context.only_sorting;
+    agent->only_sorting = agent->engines.context.only_sorting;
     configure_zram(agent);
     engines_describe(&agent->engines, &after);
     if (strcmp(before.engine, after.engine) != 0 ||

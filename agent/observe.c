@@ -1,9 +1,11 @@
-/* Reads the guest into a snapshot, and the snapshot into a report. */
-#include "agent/agent.h"
-#include "agent/exclusions.h"
+#include "agent/observe.h"
+
+#include "agent/configure.h"
 #include "agent/kernel/memory.h"
 #include "agent/kernel/psi.h"
 #include "agent/kernel/self.h"
+#include "agent/policy/describe.h"
+#include "agent/tracker/exclusions.h"
 #include "common/text.h"
 
 #define SURVEY_US (10 * SEC)
@@ -162,6 +164,9 @@ int observe(struct agent *agent)
     snapshot->memory = memory;
     snapshot->leased = snapshot->now_us < agent->lease_ends_us;
     snapshot->lease = agent->lease;
+    snapshot->only_sorting = agent->only_sorting;
+    snapshot->compacting = agent->compacting;
+    snapshot->compaction_cpu_us = agent->counters.compaction_cpu_us;
 
     if (tracker)
         observe_heat(agent, tracker);

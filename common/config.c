@@ -4,11 +4,9 @@
 #include <string.h>
 
 #include "common/cleanup.h"
-#include "common/config_file.h"
+#include "common/command_line.h"
 #include "common/config_flags.h"
 #include "common/setting.h"
-
-#define EXIT_USAGE 2
 
 void config_defaults(const struct config_schema *schema, void *config)
 {

@@ -1,17 +1,11 @@
 #include "common/config_flags.h"
 
 #include <errno.h>
-#include <getopt.h>
 #include <string.h>
 
-#include "common/cleanup.h"
+#include "common/command_line.h"
 #include "common/setting.h"
-#include "common/text.h"
 #include "common/units.h"
-
-#define FIRST_LONG_CODE 256 /* getopt's codes below this are letters */
-#define HELP_INDENT 28
-#define HELP_COLUMNS 80
 
 static const struct config_option common_options[] = {
     {"config", "FILE", "Read settings from FILE.", offsetof(struct common_flags, config)},
@@ -63,119 +57,48 @@ static struct flag flag_at(const struct config_schema *schema, size_t index)
     return (struct flag){.option = *option, .letter = help ? 'h' : '\0', .common = true};
 }
 
-static int flag_code(const struct flag *flag, size_t index)
+static struct command_option option_at(size_t index, const void *schema)
 {
-    return flag->letter ? flag->letter : FIRST_LONG_CODE + (int)index;
+    struct flag flag = flag_at(schema, index);
+    return (struct command_option){flag.option.flag, flag.option.argument, flag.option.help,
+                                   flag.letter};
 }
 
-static bool find_flag(const struct config_schema *schema, int code, struct flag *flag)
+struct destination {
+    const struct config_schema *schema;
+    void *config;
+    struct common_flags *common;
+};
+
+static int take_flag(size_t index, const char *value, void *data, struct error *err)
 {
-    for (size_t i = 0; i < flag_count(schema); i++) {
-        *flag = flag_at(schema, i);
-        if (flag->option.flag && flag_code(flag, i) == code)
-            return true;
-    }
-    return false;
-}
-
-static void describe_to_getopt(const struct config_schema *schema, struct option *options,
-                               char *letters)
-{
-    letters = stpcpy(letters, "+:");
-    for (size_t i = 0; i < flag_count(schema); i++) {
-        struct flag flag = flag_at(schema, i);
-        if (!flag.option.flag)
-            continue;
-        *options++ = (struct option){flag.option.flag,
-                                     flag.option.argument ? required_argument : no_argument, NULL,
-                                     flag_code(&flag, i)};
-        if (flag.letter)
-            *letters++ = flag.letter;
-        if (flag.letter && flag.option.argument)
-            *letters++ = ':';
-    }
-}
-
-static int refuse_option(const struct config_schema *schema, const char *word, struct error *err)
-{
-    struct flag flag;
-    char name[64];
-
-    if (find_flag(schema, optopt, &flag))
-        return flag.option.argument
-                   ? error_set(err, -EINVAL, "--%s needs a value; write --%s %s", flag.option.flag,
-                               flag.option.flag, flag.option.argument)
-                   : error_set(err, -EINVAL, "--%s takes no value; remove it", flag.option.flag);
-
-    text_copy(name, sizeof(name), word + strspn(word, "-"));
-    name[strcspn(name, "=")] = '\0';
-    for (size_t distance = 0; distance <= strlen(name) / 3; distance++) {
-        for (size_t i = 0; i < flag_count(schema); i++) {
-            const char *candidate = flag_at(schema, i).option.flag;
-            if (candidate && text_distance(name, candidate) == distance)
-                return error_set(err, -EINVAL, "unknown option '%.64s'; did you mean --%s?", word,
-                                 candidate);
-        }
-    }
-    return error_set(err, -EINVAL, "unknown option '%.64s'; see %s --help", word, schema->program);
-}
-
-static int apply(const struct flag *flag, void *config, struct common_flags *common,
-                 struct error *err)
-{
-    const char *value = flag->option.argument ? optarg : NULL;
+    const struct destination *to = data;
+    struct flag flag = flag_at(to->schema, index);
     struct error cause;
 
-    if (!flag->setting) {
-        char *base = flag->common ? (void *)common : config;
-        *(const char **)(base + flag->option.offset) = value ? value : "";
+    if (!flag.setting) {
+        char *base = flag.common ? (void *)to->common : to->config;
+        *(const char **)(base + flag.option.offset) = value;
         return 0;
     }
-    value = value ? value : "yes";
-    if (setting_parse(flag->setting, value, config, &cause) < 0)
-        return error_set(err, -EINVAL, "--%s '%.64s': %s", flag->option.flag, value, cause.text);
+    value = flag.option.argument ? value : "yes";
+    if (setting_parse(flag.setting, value, to->config, &cause) < 0)
+        return error_set(err, -EINVAL, "--%s '%.64s': %s", flag.option.flag, value, cause.text);
     return 0;
 }
 
 int config_read_flags(const struct config_schema *schema, int argc, char **argv, void *config,
                       struct common_flags *common, struct error *err)
 {
-    AUTO_FREE struct option *options = calloc(flag_count(schema) + 1, sizeof(*options));
-    AUTO_FREE char *letters = calloc(flag_count(schema) + 2, 2);
+    const struct command_line line = {schema->program, flag_count(schema), option_at, schema};
+    struct destination to = {schema, config, common};
 
-    if (!options || !letters)
-        return error_set(err, -ENOMEM, "out of memory");
-    describe_to_getopt(schema, options, letters);
     *common = (struct common_flags){0};
-
-    optind = 0; /* makes getopt start afresh */
-    for (int word = 1, code; (code = getopt_long(argc, argv, letters, options, NULL)) != -1;
-         word = optind) {
-        struct flag flag;
-        int result = find_flag(schema, code, &flag) ? apply(&flag, config, common, err)
-                                                    : refuse_option(schema, argv[word], err);
-        if (result < 0)
-            return result;
-    }
-    if (optind < argc)
-        return error_set(err, -EINVAL, "unexpected argument '%.64s'; see %s --help", argv[optind],
+    int next = command_line_read(&line, argc, argv, take_flag, &to, err);
+    if (next >= 0 && next < argc)
+        return error_set(err, -EINVAL, "unexpected argument '%.64s'; see %s --help", argv[next],
                          schema->program);
-    return 0;
-}
-
-static void print_wrapped(const char *text, int column, FILE *out)
-{
-    while (*text) {
-        int length = (int)strcspn(text, " ");
-        if (column >= HELP_INDENT && column + 1 + length > HELP_COLUMNS) {
-            (void)fputc('\n', out);
-            column = 0;
-        }
-        int gap = column < HELP_INDENT ? HELP_INDENT - column : 1;
-        column += fprintf(out, "%*s%.*s", gap, "", length, text);
-        text += length + (text[length] == ' ');
-    }
-    (void)fputc('\n', out);
+    return next < 0 ? next : 0;
 }
 
 void config_print_help(const struct config_schema *schema, FILE *out)
@@ -188,18 +111,8 @@ void config_print_help(const struct config_schema *schema, FILE *out)
     (void)fprintf(out, "%.*s\n\nOptions:\n", (int)length, schema->summary);
 
     for (size_t i = 0; i < flag_count(schema); i++) {
-        struct flag flag = flag_at(schema, i);
-        if (!flag.option.flag)
-            continue;
-        int column = flag.letter ? fprintf(out, "  -%c, ", flag.letter) : fprintf(out, "      ");
-        column += fprintf(out, "--%s", flag.option.flag);
-        if (flag.option.argument)
-            column += fprintf(out, " %s", flag.option.argument);
-        if (column > HELP_INDENT - 2) {
-            (void)fputc('\n', out);
-            column = 0;
-        }
-        print_wrapped(flag.option.help, column, out);
+        struct command_option option = option_at(i, schema);
+        command_option_print(&option, out);
     }
     if (schema->default_path)
         (void)fprintf(out, "\nWithout --config, settings come from %s if it exists.\n",

@@ -1,7 +1,7 @@
 /* The command-line side of common/config.h. */
 #pragma once
 
-#include "common/config.h"
+#include "common/schema.h"
 
 /* The options that every program has. Each is its argument, "" or NULL. */
 struct common_flags {

@@ -1,11 +1,12 @@
 /* inih splits the lines. Encodings, quotes and comments are handled around it. */
+#include "common/config_parse.h"
+
 #include <ctype.h>
 #include <errno.h>
 #include <ini.h>
 #include <string.h>
 
 #include "common/cleanup.h"
-#include "common/config_file.h"
 #include "common/encoding.h"
 #include "common/setting.h"
 #include "common/text.h"

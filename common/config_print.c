@@ -1,6 +1,7 @@
+#include "common/config_print.h"
+
 #include <string.h>
 
-#include "common/config_file.h"
 #include "common/setting.h"
 
 #define COMMENT_COLUMNS 78

@@ -8,7 +8,6 @@
 #include <string.h>
 
 #include "common/clock.h"
-#include "common/timer_queue.h"
 #include "common/units.h"
 
 /* libqb serves its lower priorities only on some turns of the loop. */
@@ -34,11 +33,6 @@ struct loop {
     bool stopping;
 };
 
-uint64_t monotonic_us(void)
-{
-    return clock_us(CLOCK_MONOTONIC);
-}
-
 struct loop *loop_new(void)
 {
     struct loop *loop = calloc(1, sizeof(*loop));
@@ -47,8 +41,9 @@ struct loop *loop_new(void)
 
     (void)signal(SIGPIPE, SIG_IGN);
     loop->qb = qb_loop_create();
-    loop->timers = loop->qb ? timer_queue_new(loop) : NULL;
-    if (!loop->timers) {
+    loop->timers = loop->qb ? timer_queue_new() : NULL;
+    if (!loop->timers || loop_watch(loop, timer_queue_fd(loop->timers), POLLIN, timer_queue_fire,
+                                    loop->timers) < 0) {
         int cause = errno;
         loop_free(loop);
         errno = cause;
@@ -61,6 +56,8 @@ void loop_free(struct loop *loop)
 {
     if (!loop)
         return;
+    if (loop->timers)
+        loop_unwatch(loop, timer_queue_fd(loop->timers));
     timer_queue_free(loop->timers);
     if (loop->qb)
         qb_loop_destroy(loop->qb);

@@ -4,10 +4,9 @@
 #include <poll.h>
 #include <stdint.h>
 
-struct loop;
-struct timer;
+#include "common/timer_queue.h"
 
-uint64_t monotonic_us(void);
+struct loop;
 
 /* Also ignores SIGPIPE. NULL, with errno, on failure. */
 struct loop *loop_new(void);
@@ -27,6 +26,3 @@ int loop_on_signal(struct loop *loop, int signal, void (*fn)(int signal, void *d
 
 /* A timer fires once for each arming. Its callback may arm or free it. */
 struct timer *timer_new(struct loop *loop, void (*fn)(void *data), void *data);
-void timer_arm(struct timer *timer, uint64_t delay_us); /* replaces an earlier arming */
-void timer_disarm(struct timer *timer);
-void timer_free(struct timer *timer); /* takes NULL */

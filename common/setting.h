@@ -1,7 +1,7 @@
 /* One setting's value, from text and back. For the config_*.c files. */
 #pragma once
 
-#include "common/config.h"
+#include "common/schema.h"
 
 size_t setting_size(const struct setting *setting);
 

@@ -19,7 +19,6 @@ struct timer {
 };
 
 struct timer_queue {
-    struct loop *loop;
     int fd;
     uint64_t wake_us;    /* what the fd is set to, or 0 */
     struct timer **heap; /* the armed timers, earliest first */
@@ -67,7 +66,7 @@ static void set_wakeup(struct timer_queue *queue)
     queue->wake_us = wake_us;
 }
 
-static void fire_due(int fd, int revents, void *data)
+void timer_queue_fire(int fd, int revents, void *data)
 {
     struct timer_queue *queue = data;
     uint64_t now_us = monotonic_us();
@@ -84,15 +83,14 @@ static void fire_due(int fd, int revents, void *data)
     set_wakeup(queue);
 }
 
-struct timer_queue *timer_queue_new(struct loop *loop)
+struct timer_queue *timer_queue_new(void)
 {
     struct timer_queue *queue = calloc(1, sizeof(*queue));
     if (!queue)
         return NULL;
 
-    queue->loop = loop;
     queue->fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
-    if (queue->fd < 0 || loop_watch(loop, queue->fd, POLLIN, fire_due, queue) < 0) {
+    if (queue->fd < 0) {
         timer_queue_free(queue);
         return NULL;
     }
@@ -103,11 +101,15 @@ void timer_queue_free(struct timer_queue *queue)
 {
     if (!queue)
         return;
-    loop_unwatch(queue->loop, queue->fd);
     if (queue->fd >= 0)
         close(queue->fd);
     free(queue->heap);
     free(queue);
+}
+
+int timer_queue_fd(const struct timer_queue *queue)
+{
+    return queue->fd;
 }
 
 struct timer *timer_queue_add(struct timer_queue *queue, void (*fn)(void *data), void *data)

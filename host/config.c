@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "common/text.h"
+#include "host/address.h"
 #include "host/control_api.h"
-#include "host/serve/address.h"
 
 #define FIELD(name) offsetof(struct host_config, name)
 

@@ -6,8 +6,12 @@
 
 #include "common/log.h"
 #include "common/service.h"
+#include "host/guest/act.h"
+#include "host/guest/life.h"
+#include "host/guest/observe.h"
 #include "host/guest/visit.h"
 #include "host/lock.h"
+#include "host/trace/trace.h"
 
 #define TICK_US (100 * MSEC) /* a guest that reads at 125 MB/s grows by 12 MB in this time */
 #define IDLE_TICK_US SEC

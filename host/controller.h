@@ -4,7 +4,7 @@
 #include "host/config.h"
 #include "host/proc/memory.h"
 #include "host/reserve.h"
-#include "host/trace/recorder.h"
+#include "proto/recorder.h"
 
 #define FLOORS_WARNING                                                                           \
     "the floors need %s, but the pool is %s; the floors are kept, so the pool may be exceeded: " \

@@ -10,7 +10,7 @@
 #include "common/cleanup.h"
 #include "common/log.h"
 #include "common/service.h"
-#include "host/serve/address.h"
+#include "host/address.h"
 #include "host/serve/control.h"
 #include "host/serve/http.h"
 #include "host/trace/replay.h"
@@ -132,11 +132,8 @@ static int run_daemon(int argc, char **argv, const struct host_config *config, s
 
 static int run_replay(const struct host_config *config, struct error *err)
 {
-    AUTO_FILE FILE *in = fopen(config->replay, "re");
-    if (!in)
-        return error_set(err, -errno, "cannot read %s: %s; make a recording with --record FILE",
-                         config->replay, strerror(errno));
-    return replay(in, config->replay, &config->policy, config->verbose, stdout, err);
+    AUTO_FILE FILE *in = recording_open(config->replay, err);
+    return in ? replay(in, config->replay, &config->policy, config->verbose, stdout, err) : -1;
 }
 
 int main(int argc, char **argv)

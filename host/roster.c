@@ -1,5 +1,7 @@
 #include "host/roster.h"
 
+#include "host/guest/life.h"
+
 #include <stdlib.h>
 #include <string.h>
 

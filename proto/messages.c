@@ -35,10 +35,8 @@ static const struct field tristates[] = {
 };
 
 static const struct field texts[] = {
-    {FIELD(agent_version)},
-    {FIELD(engine)},
-    {FIELD(engine_reason)},
-    {FIELD(activity)},
+    {FIELD(agent_version)}, {FIELD(engine)},   {FIELD(engine_reason)},
+    {FIELD(roles)},         {FIELD(activity)},
 };
 
 static void *field_at(const struct report *report, size_t offset)

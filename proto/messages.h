@@ -129,6 +129,7 @@ struct report {
     char agent_version[32];
     char engine[48];         /* the engines in use, such as "heat+damon" */
     char engine_reason[384]; /* why the others are not */
+    char roles[96];          /* which of them judges which kind of memory */
     char activity[32];       /* what reclaim is doing, such as "idle" or "backoff" */
 };
 

@@ -173,7 +173,6 @@ static void finish(struct engine_context *context, struct job *base)
 }
 
 const struct engine damon_engine = {
-    .name = "damon",
     .counter = offsetof(struct report, damon_reclaimed_bytes),
     .open = open_engine,
     .close = close_engine,

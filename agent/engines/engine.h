@@ -1,18 +1,18 @@
 /* One way of reclaiming memory. Each engine is a table of these functions. */
 #pragma once
 
-#include "agent/heat/tracker.h"
 #include "agent/kernel/damon.h"
+#include "agent/kernel/limits.h"
 #include "agent/kernel/self.h"
 #include "agent/kernel/tunables.h"
 #include "agent/policy/plan.h"
+#include "agent/tracker/tracker.h"
 
 #define MAX_MARKED_PROCESSES 512
 
 struct marked_process {
     uint64_t start_time;
     int pid;
-    unsigned kinds; /* enum page_kinds: whose accessed bits were cleared */
 };
 
 /* What the engines work with. Only the loop's thread may use it. */
@@ -62,10 +62,16 @@ static inline bool out_of_time(const struct job *job)
 }
 
 /* The cgroups that a scan must pass over. False if they are too many to name. */
-bool engine_scan_ranks(const struct engine_context *context, struct cgroup_ranks *ranks);
+static inline bool engine_scan_ranks(const struct engine_context *context,
+                                     struct cgroup_ranks *ranks)
+{
+    *ranks = context->ranks;
+    if (context->snapshot->limits_explain_scans)
+        cgroup_protect_self_reclaiming(context->cgroup_root, ranks);
+    return !ranks->overflow;
+}
 
 struct engine {
-    const char *name;
     size_t counter; /* the offset in struct report of what it has reclaimed */
 
     /* Probes the kernel, and again after each reload. close undoes it, and may be NULL. */

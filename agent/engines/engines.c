@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "agent/kernel/limits.h"
 #include "agent/kernel/self.h"
+#include "agent/policy/roles.h"
 #include "common/log.h"
 
 static const struct engine *const table[ENGINE_COUNT] = {
@@ -27,14 +27,6 @@ static int allowed(const struct engine_context *context, enum engine_id id, stru
         return error_set(why, -E2BIG, "protect matches over %d cgroups; name their parent",
                          MAX_RANKED_CGROUPS);
     return 0;
-}
-
-bool engine_scan_ranks(const struct engine_context *context, struct cgroup_ranks *ranks)
-{
-    *ranks = context->ranks;
-    if (context->snapshot->limits_explain_scans)
-        cgroup_protect_self_reclaiming(context->cgroup_root, ranks);
-    return !ranks->overflow;
 }
 
 void engines_probe(struct engines *engines)
@@ -81,7 +73,7 @@ static void count(struct engines *engines, const struct job *job)
     counters->tried_bytes += outcome->tried_bytes;
     counters->reclaimed_bytes += outcome->reclaimed_bytes;
     *(uint64_t *)((char *)counters + engine->counter) += outcome->reclaimed_bytes;
-    log_debug("%s: tried %s, freed %s, left %s cold, in %s of CPU%s", engine->name,
+    log_debug("%s: tried %s, freed %s, left %s cold, in %s of CPU%s", engine_name(job->engine),
               format_size(outcome->tried_bytes).s, format_size(outcome->reclaimed_bytes).s,
               format_size(outcome->cold_anon_bytes + outcome->cold_file_bytes).s,
               format_duration(outcome->cpu_us).s, outcome->failed ? ", and failed" : "");
@@ -142,9 +134,9 @@ void engines_describe(const struct engines *engines, struct report *report)
     report->engine[0] = report->engine_reason[0] = '\0';
     for (int id = 0; id < ENGINE_COUNT; id++) {
         if (engines->status[id].ready)
-            append(report->engine, sizeof(report->engine), "+", table[id]->name, NULL);
+            append(report->engine, sizeof(report->engine), "+", engine_name(id), NULL);
         else
-            append(report->engine_reason, sizeof(report->engine_reason), "; ", table[id]->name,
+            append(report->engine_reason, sizeof(report->engine_reason), "; ", engine_name(id),
                    engines->why_not[id].text);
     }
     if (!report->engine[0])

@@ -151,7 +151,6 @@ static void finish(struct engine_context *context, struct job *base)
 }
 
 const struct engine heat_engine = {
-    .name = "heat",
     .counter = offsetof(struct report, heat_reclaimed_bytes),
     .open = open_engine,
     .prepare = prepare,

@@ -73,7 +73,6 @@ static void finish(struct engine_context *context, struct job *job)
 }
 
 const struct engine lru_engine = {
-    .name = "lru",
     .counter = offsetof(struct report, lru_reclaimed_bytes),
     .open = open_engine,
     .prepare = prepare,

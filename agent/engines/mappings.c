@@ -21,7 +21,6 @@ struct mappings_job {
     uint64_t unmapped_anon_bytes;
     int process; /* the one in hand: its directory in /proc */
     int pidfd;
-    unsigned judged; /* the kinds of its pages to judge */
 };
 
 static int open_engine(struct engine_context *context, struct error *why)
@@ -79,7 +78,7 @@ static void take_mapping(const struct mapping *mapping, void *data)
     /* Others may be using shared pages. Dirty pages of a file may be tmpfs, and need swap. */
     uint64_t own = sub_u64(mapping->resident_bytes, mapping->shared_bytes);
     uint64_t cold = sub_u64(own, mapping->referenced_bytes);
-    if (!(job->judged & kind) || mapping->locked || cold < SMALLEST_MAPPING_BYTES ||
+    if (!(job->job.order.look & kind) || mapping->locked || cold < SMALLEST_MAPPING_BYTES ||
         (mapping->file && (mapping->dirty_bytes || mapping->referenced_bytes)))
         return;
 
@@ -93,16 +92,6 @@ static void take_mapping(const struct mapping *mapping, void *data)
         job->unmapped_anon_bytes += taken;
         outcome->cold_anon_bytes += sub_u64(cold, taken);
     }
-}
-
-static unsigned marked_kinds(const struct marked_processes *marked,
-                             const struct marked_process *process)
-{
-    for (const struct marked_process *item = marked->items; item < marked->items + marked->count;
-         item++)
-        if (item->pid == process->pid && item->start_time == process->start_time)
-            return item->kinds;
-    return 0;
 }
 
 static bool is_protected(const struct mappings_job *job, int process)
@@ -121,8 +110,7 @@ static void judge_process(struct mappings_job *job, const struct marked_process 
     AUTO_FD int pidfd = pidfd_open(process->pid, 0);
     job->process = dir;
     job->pidfd = pidfd;
-    job->judged = process->kinds & job->job.order.look;
-    if (job->judged && process_start_time(dir) == process->start_time && !is_protected(job, dir))
+    if (process_start_time(dir) == process->start_time && !is_protected(job, dir))
         (void)smaps_read(dir, take_mapping, job);
 }
 
@@ -142,8 +130,7 @@ static bool judge(struct mappings_job *job)
     return true;
 }
 
-static void mark_process(struct mappings_job *job, const struct marked_processes *before, int proc,
-                         const char *name)
+static void mark_process(struct mappings_job *job, int proc, const char *name)
 {
     const char *digits = name;
     uint64_t pid = take_u64(&digits);
@@ -154,19 +141,17 @@ static void mark_process(struct mappings_job *job, const struct marked_processes
     if (process_resident_bytes(dir) < SMALLEST_PROCESS_BYTES || is_protected(job, dir) ||
         smaps_clear(dir, kinds & PAGES_FILE, kinds & PAGES_ANON) < 0)
         return;
-    struct marked_process process = {process_start_time(dir), (int)pid, kinds};
-    process.kinds |= marked_kinds(before, &process); /* the other kind has passes of its own */
-    job->marked.items[job->marked.count++] = process;
+    job->marked.items[job->marked.count++] =
+        (struct marked_process){process_start_time(dir), (int)pid};
 }
 
 static bool mark(struct mappings_job *job)
 {
     AUTO_DIR DIR *proc = opendir("/proc");
-    const struct marked_processes before = job->marked;
     job->marked.count = 0;
     for (const struct dirent *entry;
          proc && job->marked.count < MAX_MARKED_PROCESSES && (entry = readdir(proc));)
-        mark_process(job, &before, dirfd(proc), entry->d_name);
+        mark_process(job, dirfd(proc), entry->d_name);
     return proc != NULL;
 }
 
@@ -182,7 +167,6 @@ static void finish(struct engine_context *context, struct job *base)
 }
 
 const struct engine mappings_engine = {
-    .name = "mappings",
     .counter = offsetof(struct report, mappings_reclaimed_bytes),
     .open = open_engine,
     .prepare = prepare,

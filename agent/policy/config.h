@@ -1,4 +1,4 @@
-/* The agent's settings, as plain data. agent/settings.c declares and explains each one. */
+/* The agent's settings, as plain data. agent/policy/settings.c declares and explains each one. */
 #pragma once
 
 #include <stdbool.h>
@@ -12,8 +12,11 @@ enum engine_id {
     ENGINE_MAPPINGS,
     ENGINE_LRU,
     ENGINE_COUNT,
-    ENGINE_AUTO = ENGINE_COUNT,
+    ENGINE_AUTO = ENGINE_COUNT, /* in the config */
+    ENGINE_NONE = ENGINE_COUNT, /* in a role */
 };
+
+#define ENGINE_NAMES "heat", "damon", "mappings", "lru"
 
 enum damon_method {
     DAMON_SWEEP,
@@ -44,6 +47,8 @@ struct quota {
 struct agent_config {
     char port[SETTING_TEXT_SIZE];
     char state_dir[SETTING_TEXT_SIZE];
+    char record[SETTING_TEXT_SIZE];
+    const char *replay;
     bool dry_run;
     bool verbose;
     struct {

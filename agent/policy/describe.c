@@ -1,6 +1,4 @@
-/* The figures that the host trades on: what is in use, what is cold, and what more would buy. */
-#include "agent/policy/decide.h"
-#include "agent/policy/parts.h"
+#include "agent/policy/describe.h"
 
 /* The host meets a claim in about this time, and the next one follows if that was too little. */
 #define UNTRACKED_NEED_US (2 * SEC)
@@ -43,34 +41,34 @@ static void describe_curve(const struct snapshot *snapshot, uint64_t scanned_col
 }
 
 static void describe_use(const struct agent_config *config, const struct policy_state *state,
-                         const struct snapshot *snapshot, struct report *report)
+                         const struct roles *roles, const struct snapshot *snapshot,
+                         struct report *report)
 {
     const struct memory *memory = &snapshot->memory;
     const struct heat_summary *heat = &snapshot->heat;
-    uint64_t cold_anon =
-        min_u64(state->sweep.cold_anon_bytes + state->mappings.cold_anon_bytes, memory->anon_bytes);
-    uint64_t cold_mapped = min_u64(state->mappings.cold_file_bytes, memory->mapped_bytes);
+    uint64_t cold_anon = min_u64(state->pass.cold_anon_bytes, memory->anon_bytes);
+    uint64_t cold_mapped = min_u64(state->pass.cold_mapped_bytes, memory->mapped_bytes);
     uint64_t spare_anon =
         may_swap(config, snapshot) ? min_u64(cold_anon, swappable_bytes(memory)) : 0;
     uint64_t anon_in_use = memory->anon_bytes - cold_anon;
 
-    uint64_t owed =
-        min_u64(state->anon_owed_bytes, memory->swap_cache_bytes); /* in no process now */
-    cold_anon += owed;
-    spare_anon += owed;
+    /* This is in no process now. */
+    uint64_t written = min_u64(state->pass.drain_bytes, memory->swap_cache_bytes);
+    cold_anon += written;
+    spare_anon += written;
 
     if (snapshot->tracking || snapshot->rates.untracked_stream_bytes)
         report->streamed_bytes = snapshot->rates.untracked_stream_bytes;
     if (!snapshot->tracking) {
         /* Cache counts as in use until a probe has shown otherwise, and no age is known. */
         uint64_t probed =
-            state->probe.running ? min_u64(state->probe.old_bytes, memory->cache_bytes) : 0;
-        if (state->sweep.measured || state->mappings.measured) {
+            state->lru.probing ? min_u64(state->lru.old_bytes, memory->cache_bytes) : 0;
+        if (state->pass.judged) {
             report->cold_bytes = cold_anon + cold_mapped;
             report->reclaimable_bytes = spare_anon + cold_mapped;
         }
         if (!probed &&
-            (state->probe.misses || (state->sweep.measured && damon_sees_files(snapshot))))
+            (state->lru.misses || (state->pass.judged && roles->judge[KIND_CACHE] == ENGINE_DAMON)))
             report->working_set_bytes = anon_in_use + memory->cache_bytes;
         return;
     }
@@ -83,7 +81,7 @@ static void describe_use(const struct agent_config *config, const struct policy_
     report->streamed_bytes += heat->streamed_bytes;
     report->wanted_bytes = heat->wanted_bytes;
     describe_curve(snapshot, spare_anon + cold_mapped, &report->curve);
-    bool evicts = snapshot->engines[ENGINE_HEAT].ready;
+    bool evicts = roles->judge[KIND_CACHE] == ENGINE_HEAT;
     report->reclaimable_bytes += evicts ? heat->reclaimable_bytes : 0;
     for (size_t i = 0; i < REPORT_AGE_COUNT; i++) {
         bool scanned = report_ages_us[i] <= report->cold_age_us;
@@ -94,11 +92,13 @@ static void describe_use(const struct agent_config *config, const struct policy_
 void describe(const struct agent_config *config, const struct policy_state *state,
               const struct snapshot *snapshot, struct report *report)
 {
+    struct roles roles = assign_roles(config, snapshot);
     describe_memory(&snapshot->memory, report);
     if (snapshot->mglru && snapshot->swappiness.own == 0) /* it then kills rather than swaps */
         report->pinned_bytes += swappable_bytes(&snapshot->memory);
     report->cold_age_us = terms_in_force(config, snapshot).cold_age_us;
-    describe_use(config, state, snapshot, report);
+    describe_use(config, state, &roles, snapshot, report);
+    describe_roles(&roles, report->roles, sizeof(report->roles));
     report->stall_ppm = snapshot->rates.stall_ppm;
     report->gain_bytes_per_s = gain_bytes_per_s(&snapshot->rates);
     report->stream_bytes_per_s = snapshot->rates.stream_read_bytes_per_s;
@@ -108,5 +108,4 @@ void describe(const struct agent_config *config, const struct policy_state *stat
     report->reporting_order = snapshot->reporting_order.now;
     report->quota_exceeds += state->gate.quota_exceeds;
     report->backoffs = state->gate.backoffs;
-    report->compaction_cpu_us = snapshot->compaction_cpu_us;
 }

@@ -9,13 +9,13 @@
  * - A disk that pauses, as it does to flush its cache. So while the disk keeps up, dirty memory is
  *   drained, and the limit leaves slack for what piles up in a pause.
  */
-#include "agent/policy/parts.h"
+#include "agent/policy/dirty.h"
 
-#define SMALLEST_QUEUE_BYTES (16 * MIB)
-#define QUEUE_SHARE_OF_ROOM 8
-#define SLACK_SHARE_OF_ROOM 3
-#define SLACK_QUEUES 6
-#define BACKGROUND_SHARE_OF_QUEUE 8
+#define SMALLEST_QUEUE_BYTES (16 * MIB) /* four of the kernel's least batches of writeback */
+#define QUEUE_SHARE_OF_ROOM 8           /* about the kernel's own background limit, a tenth */
+#define SLACK_SHARE_OF_ROOM 3 /* the rest of the cache stays clean, for a balloon to take */
+#define SLACK_QUEUES 6 /* 1.5 s by default: thrice the longest pause in the benchmark dirty */
+#define BACKGROUND_SHARE_OF_QUEUE 8  /* writeback starts well before a queue has filled */
 #define OUTRUN_AFTER_US (5 * SEC)    /* longer than it takes to catch up after a pause */
 #define CAUGHT_UP_AFTER_US (2 * SEC) /* longer than a writer waits for the journal */
 #define FLAT_OUT_BYTES (8 * MIB)     /* with this much in flight, the disk sets the pace */
@@ -44,9 +44,9 @@ static bool writes_a_stream(struct dirty_state *dirty, const struct snapshot *sn
 }
 
 /* What the disk writes in so many times flush_time, if that fits in a share of the room. */
-static uint64_t fitted_bytes(const struct decision *d, unsigned flushes, uint64_t share_bytes)
+static uint64_t fitted_bytes(const struct decision *d, const struct dirty_state *dirty,
+                             unsigned flushes, uint64_t share_bytes)
 {
-    const struct dirty_state *dirty = &d->state->dirty;
     uint64_t written = scale_u64(dirty->disk_bytes_per_s, flushes * d->config->dirty.flush_us, SEC);
     return max_u64(dirty->measured ? min_u64(written, share_bytes) : share_bytes,
                    SMALLEST_QUEUE_BYTES);
@@ -61,7 +61,7 @@ struct sizes {
     uint64_t slack_bytes;
 };
 
-static struct sizes sizes_of(const struct decision *d)
+static struct sizes sizes_of(const struct decision *d, const struct dirty_state *dirty)
 {
     const struct memory *memory = &d->snapshot->memory;
     uint64_t used = used_bytes(memory);
@@ -72,11 +72,12 @@ static struct sizes sizes_of(const struct decision *d)
         .pending_bytes = memory->dirty_bytes + memory->writeback_bytes,
         .own_limit_bytes = limit_bytes(d->snapshot->own_dirty, whole_room),
         .own_background_bytes = limit_bytes(d->snapshot->own_background, whole_room),
-        .queue_bytes = fitted_bytes(d, 1, room / QUEUE_SHARE_OF_ROOM),
+        .queue_bytes = fitted_bytes(d, dirty, 1, room / QUEUE_SHARE_OF_ROOM),
     };
     /* Above this, the administrator's background limit would send a deep queue to the disk. */
     uint64_t paced = sizes.own_background_bytes + sizes.queue_bytes;
-    sizes.slack_bytes = fitted_bytes(d, SLACK_QUEUES, min_u64(room / SLACK_SHARE_OF_ROOM, paced));
+    sizes.slack_bytes =
+        fitted_bytes(d, dirty, SLACK_QUEUES, min_u64(room / SLACK_SHARE_OF_ROOM, paced));
     return sizes;
 }
 
@@ -96,9 +97,9 @@ static void watch_backlog(struct dirty_state *dirty, bool backlog, uint64_t now_
  * above keeps them at about half the disk's speed, and the other half drains it. The kernel's
  * slope spans the distance between the two limits, so "just above" grows with that.
  */
-static uint64_t next_limit(struct decision *d, const struct sizes *sizes)
+static uint64_t next_limit(struct decision *d, const struct dirty_state *dirty,
+                           const struct sizes *sizes)
 {
-    const struct dirty_state *dirty = &d->state->dirty;
     uint64_t target = dirty->outrun ? sizes->queue_bytes : sizes->slack_bytes;
     if (target >= sizes->own_limit_bytes)
         return 0;
@@ -121,11 +122,10 @@ static uint64_t next_background(struct decision *d, const struct sizes *sizes)
     return background < sizes->own_background_bytes ? background / MIB * MIB : UNKNOWN;
 }
 
-void plan_dirty_limit(struct decision *d)
+void plan_dirty_limit(struct decision *d, struct dirty_state *dirty)
 {
-    struct dirty_state *dirty = &d->state->dirty;
     learn_disk_speed(dirty, d->snapshot);
-    struct sizes sizes = sizes_of(d);
+    struct sizes sizes = sizes_of(d, dirty);
     /* A stream that is going to disk anyway gains nothing from waiting in memory. */
     bool steers =
         (writes_a_stream(dirty, d->snapshot) || sizes.squeezed) && d->config->dirty.enabled;
@@ -134,7 +134,7 @@ void plan_dirty_limit(struct decision *d)
 
     bool piles_up =
         dirty->outrun || dirty->limit_bytes || sizes.pending_bytes > sizes.own_background_bytes;
-    dirty->limit_bytes = steers && (sizes.squeezed || piles_up) ? next_limit(d, &sizes) : 0;
+    dirty->limit_bytes = steers && (sizes.squeezed || piles_up) ? next_limit(d, dirty, &sizes) : 0;
     d->plan->dirty_limit_bytes = dirty->limit_bytes ? dirty->limit_bytes : UNKNOWN;
     d->plan->dirty_background_bytes = steers ? next_background(d, &sizes) : UNKNOWN;
 }

@@ -1,9 +1,8 @@
-/* Eviction by name: cold ranges, streams that would crowd others out, and the squeeze. */
-#include "agent/policy/parts.h"
+#include "agent/policy/evict.h"
 
-#define SMALLEST_BATCH_BYTES MIB /* less is not worth a wake-up */
-#define REWARM_WITHIN_US (60 * SEC)
-#define REWARM_CALM_US SEC
+#define SMALLEST_BATCH_BYTES MIB    /* less is not worth a wake-up */
+#define REWARM_WITHIN_US (60 * SEC) /* by then 2 GiB is back, at the default rate */
+#define REWARM_CALM_US SEC /* the host lets go of a balloon and a lease at different times */
 
 /*
  * A stream that fills memory makes the kernel reclaim, and the kernel may take an idle program
@@ -12,7 +11,7 @@
 static uint64_t stream_shortfall_bytes(const struct snapshot *snapshot)
 {
     const struct memory *memory = &snapshot->memory;
-    if (snapshot->rates.stream_bytes_per_s < STREAMING_BYTES_PER_S)
+    if (!is_streaming(&snapshot->rates))
         return 0;
     uint64_t reserve = clamp_u64(snapshot->rates.stream_bytes_per_s, memory->usable_bytes / 8,
                                  memory->usable_bytes / 4);
@@ -44,7 +43,7 @@ static void look_again_in_time(struct decision *d, uint64_t room)
     const struct memory *memory = &d->snapshot->memory;
     const struct rates *rates = &d->snapshot->rates;
     bool crowded = room < 3 * rates->stream_bytes_per_s + memory->usable_bytes / 8;
-    if (crowded && rates->stream_bytes_per_s >= STREAMING_BYTES_PER_S)
+    if (crowded && is_streaming(rates))
         look_again_within(d, 2 * BUSY_TICK_US);
     if (d->terms.enforced && rates->burst_bytes_per_s)
         look_again_within(
@@ -56,7 +55,7 @@ void plan_eviction(struct decision *d)
 {
     const struct snapshot *snapshot = d->snapshot;
     const struct heat_summary *heat = &snapshot->heat;
-    if (!snapshot->engines[ENGINE_HEAT].ready || d->terms.hold || !d->state->gate.watermarks_open)
+    if (!snapshot->engines[ENGINE_HEAT].ready || d->terms.hold || !d->gate->watermarks_open)
         return;
     uint64_t footprint = footprint_bytes(&snapshot->memory);
     uint64_t over = sub_u64(footprint + expected_bytes(d), d->terms.footprint_bytes);
@@ -85,18 +84,17 @@ void plan_eviction(struct decision *d)
 }
 
 /* Only once the host has lifted every limit, and into room that the guest is not about to use. */
-void plan_rewarm(struct decision *d)
+void plan_rewarm(struct decision *d, struct rewarm_state *state)
 {
     const struct snapshot *snapshot = d->snapshot;
     const struct memory *memory = &snapshot->memory;
-    struct policy_state *state = d->state;
     uint64_t room = sub_u64(memory->usable_bytes / 8 * 7, footprint_bytes(memory));
     if (d->terms.footprint_bytes < memory->usable_bytes || memory->balloon_bytes != 0)
         state->squeezed_at_us = snapshot->now_us;
 
     uint64_t since_us = snapshot->now_us - state->squeezed_at_us;
     if (!state->squeezed_at_us || since_us < REWARM_CALM_US || since_us > REWARM_WITHIN_US ||
-        d->terms.hold || snapshot->now_us < state->rewarm_due_us || !engine_free(d, ENGINE_HEAT))
+        d->terms.hold || snapshot->now_us < state->due_us || !engine_free(d, ENGINE_HEAT))
         return;
     uint64_t bytes =
         min_u64(min_u64(room, snapshot->heat.rewarm_bytes), d->config->heat.rewarm_bytes_per_s);
@@ -107,7 +105,7 @@ void plan_rewarm(struct decision *d)
                                                   .bytes = bytes,
                                                   .time_us = SEC,
                                                   .cold_age_us = d->terms.cold_age_us};
-    state->rewarm_due_us = snapshot->now_us + SEC;
+    state->due_us = snapshot->now_us + SEC;
     explain(d, ACTIVITY_REWARM, "the squeeze is over, and took %s that is about to be read",
             format_size(snapshot->heat.rewarm_bytes).s);
 }

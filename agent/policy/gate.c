@@ -1,63 +1,24 @@
 #include "agent/policy/gate.h"
 
+/* Rates cover a second and follow a read by up to another, so harm shows within this. */
 #define WATCH_US (3 * SEC)
+/* A pause outlasts the rates that caused it, and doubles up to half the default cold age. */
 #define FIRST_PAUSE_US (2 * SEC)
 #define LONGEST_PAUSE_US (64 * SEC)
 #define LONGEST_ORDER_US (500 * MSEC) /* so that the brake gets a say, even with no quota */
 
-struct terms terms_in_force(const struct agent_config *config, const struct snapshot *snapshot)
-{
-    struct terms terms = {
-        .cold_age_us = config->reclaim.cold_age_us,
-        .reread_budget_ppm = known_or(config->reclaim.reread_budget_ppm, REREAD_BUDGET_OFF),
-        .stall_budget_ppm = config->reclaim.stall_budget_ppm,
-        .footprint_bytes = UNKNOWN,
-    };
-    if (!snapshot->leased)
-        return terms;
-    const struct lease *lease = &snapshot->lease;
-    if (known(lease->cold_age_us))
-        terms.cold_age_us = max_u64(lease->cold_age_us, config->reclaim.min_cold_age_us);
-    /* A host that knows no budget shortens the age to get memory, and counts on all of that. */
-    if (known(lease->reread_budget_ppm))
-        terms.reread_budget_ppm = lease->reread_budget_ppm;
-    else if (terms.cold_age_us < config->reclaim.cold_age_us)
-        terms.reread_budget_ppm = REREAD_BUDGET_OFF;
-    if (known(lease->stall_budget_ppm))
-        terms.stall_budget_ppm =
-            min_u64(lease->stall_budget_ppm, config->reclaim.max_stall_budget_ppm);
-    if (known(lease->footprint_bytes))
-        terms.footprint_bytes =
-            max_u64(lease->footprint_bytes, config->reclaim.min_footprint_bytes);
-    terms.price_ppm = known_or(lease->price_ppm, 0);
-    terms.quiet_us = config->reclaim.min_cold_age_us;
-    terms.enforced = lease->enforced && known(terms.footprint_bytes);
-    terms.hold = lease->hold;
-    return terms;
-}
-
-void context_from_terms(struct heat_context *context, const struct snapshot *snapshot,
-                        const struct terms *terms)
-{
-    context->cold_age_us = terms->cold_age_us;
-    context->reread_budget_ppm = terms->reread_budget_ppm;
-    context->price_level = worth_level((float)terms->price_ppm);
-    context->quiet_us = terms->quiet_us;
-    context->disk_cost_ppm = snapshot->disk_cost_ppm;
-    context->capacity_bytes = capacity_bytes(&snapshot->memory);
-}
-
 static void update_watermarks(struct gate *gate, const struct watermarks *marks,
                               const struct snapshot *snapshot)
 {
-    if (!gate->watermarks_open && snapshot->now_us < gate->watermarks_due_us)
+    if (!gate->watermarks_open && gate->watermarks_read_us &&
+        snapshot->now_us < gate->watermarks_read_us + marks->interval_us)
         return;
     uint64_t free_ppm = scale_u64(snapshot->memory.free_bytes, PPM, snapshot->memory.usable_bytes);
     if (free_ppm > marks->high_ppm || free_ppm < marks->low_ppm)
         gate->watermarks_open = false;
     else if (free_ppm < marks->mid_ppm)
         gate->watermarks_open = true;
-    gate->watermarks_due_us = snapshot->now_us + marks->interval_us;
+    gate->watermarks_read_us = snapshot->now_us;
 }
 
 static void update_quota(struct gate *gate, const struct quota *quota, uint64_t now_us)

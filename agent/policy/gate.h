@@ -1,12 +1,12 @@
-/* What may hold reclaim back: the guest's limits on a lease, watermarks, quotas and harm. */
+/* What may hold reclaim back: watermarks, quotas, harm and budgets of CPU. */
 #pragma once
 
 #include "agent/policy/plan.h"
-#include "agent/policy/snapshot.h"
+#include "agent/policy/terms.h"
 
 struct gate {
     bool watermarks_open;
-    uint64_t watermarks_due_us;
+    uint64_t watermarks_read_us;
 
     uint64_t window_start_us;
     uint64_t spent_bytes; /* what is beyond the quota carries into the next window */
@@ -25,12 +25,6 @@ struct gate {
 struct cpu_budget {
     uint64_t paid_at_us;
 };
-
-struct terms terms_in_force(const struct agent_config *config, const struct snapshot *snapshot);
-
-/* Fills in what the heat table is told of the terms and the guest. */
-void context_from_terms(struct heat_context *context, const struct snapshot *snapshot,
-                        const struct terms *terms);
 
 /* Brings the gate up to date. Returns true if harm has just paused reclaim. */
 bool gate_update(struct gate *gate, const struct agent_config *config, const struct terms *terms,

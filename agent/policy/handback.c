@@ -1,15 +1,15 @@
 /*
- * From freed to returned. Reporting takes only large free blocks, and reclaim leaves small ones,
+ * Reporting takes only large free blocks, and reclaim leaves small ones,
  * so a round of compaction joins them, and the order is lowered for a while to catch the rest.
  * It does not stay low: every small block reported is a fault, and a split huge page, on the host.
  */
-#include "agent/policy/parts.h"
+#include "agent/policy/handback.h"
 
-#define WORTH_A_ROUND_BYTES (8 * MIB)
-#define QUIET_US SEC /* let a burst of reclaim end first */
-#define PATIENCE_US (20 * SEC)
+#define WORTH_A_ROUND_BYTES (8 * MIB) /* four of the blocks that reporting returns by default */
+#define QUIET_US SEC /* the quota's interval, so a longer gap is the end of a burst of reclaim */
+#define PATIENCE_US (20 * SEC)  /* 10 GiB at the default quota; a longer burst is not waited for */
 #define LOW_ORDER_US (12 * SEC) /* reporting wakes every 2 s, and does part of each list */
-#define BURST_CPU_US SEC
+#define CREDIT_CPU_US SEC       /* so that the first round after a reclaim never waits */
 
 /*
  * Freed pages wait on per-CPU lists, 48 MiB of them in a guest of 1 GiB. They are not reported, and
@@ -23,15 +23,14 @@ static uint64_t worth_bytes(const struct memory *memory)
     return max_u64(WORTH_A_ROUND_BYTES, memory->usable_bytes / 512);
 }
 
-static bool much_was_freed(const struct decision *d)
+static bool much_was_freed(const struct decision *d, const struct handback_state *handback)
 {
-    return d->state->handback.freed_bytes >= 4 * worth_bytes(&d->snapshot->memory);
+    return handback->freed_bytes >= 4 * worth_bytes(&d->snapshot->memory);
 }
 
-static bool round_is_wanted(struct decision *d)
+static bool round_is_wanted(struct decision *d, struct handback_state *handback)
 {
     const struct memory *memory = &d->snapshot->memory;
-    struct handback_state *handback = &d->state->handback;
     uint64_t stranded = known_or(memory->stranded_bytes, 0);
     handback->settled_bytes = min_u64(handback->settled_bytes, stranded);
     /* Compaction needs room, and a guest with little free would take the pages straight back. */
@@ -39,56 +38,54 @@ static bool round_is_wanted(struct decision *d)
         return false;
     uint64_t worth = worth_bytes(memory);
     return stranded - handback->settled_bytes >= worth ||
-           (much_was_freed(d) && stranded >= worth / 8);
+           (much_was_freed(d, handback) && stranded >= worth / 8);
 }
 
-static bool reclaim_is_quiet(const struct decision *d)
+static bool reclaim_is_quiet(const struct decision *d, const struct handback_state *handback)
 {
     for (int engine = 0; engine < ENGINE_COUNT; engine++)
-        if (d->snapshot->engines[engine].busy && d->state->running[engine].bytes &&
-            d->snapshot->now_us - d->state->reclaimed_at_us < PATIENCE_US / 4)
+        if (d->snapshot->engines[engine].busy && d->running[engine].bytes &&
+            d->snapshot->now_us - handback->reclaimed_at_us < PATIENCE_US / 4)
             return false;
-    return !d->state->anon_owed_bytes &&
-           d->snapshot->now_us - d->state->reclaimed_at_us >= QUIET_US;
+    return d->snapshot->now_us - handback->reclaimed_at_us >= QUIET_US;
 }
 
 /* Lowering the order costs the guest little, so what reclaim freed need not wait for the budget. */
-static void start_round_if_ripe(struct decision *d)
+static void start_round_if_due(struct decision *d, struct handback_state *handback, bool quiet)
 {
-    struct handback_state *handback = &d->state->handback;
     uint64_t now_us = d->snapshot->now_us;
     uint64_t share_ppm = d->config->handback.budget_ppm;
-    bool quiet = reclaim_is_quiet(d);
     if (!share_ppm || guest_hurts(d->config, &d->terms, d->snapshot) ||
         (!quiet && now_us - handback->wanted_since_us < PATIENCE_US))
         return;
     /* It moves pages into memory that the host had got back, which a tight pool has no room for. */
     d->plan->compact =
-        !d->terms.enforced && budget_allows(&handback->budget, share_ppm, BURST_CPU_US, now_us);
+        !d->terms.enforced && budget_allows(&handback->budget, share_ppm, CREDIT_CPU_US, now_us);
     if (d->plan->compact ||
-        (quiet && much_was_freed(d) && now_us >= handback->low_until_us + LOW_ORDER_US)) {
+        (quiet && much_was_freed(d, handback) && now_us >= handback->low_until_us + LOW_ORDER_US)) {
         handback->freed_bytes = 0;
         handback->low_until_us = now_us + LOW_ORDER_US;
     }
 }
 
-static void plan_short_lists(struct decision *d)
+static void plan_short_lists(struct decision *d, const struct handback_state *handback)
 {
     const struct snapshot *snapshot = d->snapshot;
-    uint64_t reclaimed_at_us = d->state->reclaimed_at_us;
+    uint64_t reclaimed_at_us = handback->reclaimed_at_us;
     bool freeing = reclaimed_at_us && snapshot->now_us - reclaimed_at_us < LOW_ORDER_US &&
-                   d->state->handback.freed_bytes >= worth_bytes(&snapshot->memory);
-    if ((freeing || snapshot->now_us < d->state->handback.low_until_us) &&
+                   handback->freed_bytes >= worth_bytes(&snapshot->memory);
+    if ((freeing || snapshot->now_us < handback->low_until_us) &&
         snapshot->percpu_fraction.own < SHORT_LISTS_FRACTION)
         d->plan->percpu_fraction = SHORT_LISTS_FRACTION;
 }
 
-void plan_handback(struct decision *d)
+void plan_handback(struct decision *d, struct handback_state *handback, bool more_to_come)
 {
     const struct snapshot *snapshot = d->snapshot;
-    struct handback_state *handback = &d->state->handback;
     uint64_t now_us = snapshot->now_us;
     uint64_t share_ppm = d->config->handback.budget_ppm;
+    handback->reclaimed_at_us = d->reclaimed ? now_us : handback->reclaimed_at_us;
+    handback->freed_bytes += d->freed_bytes;
     d->plan->reporting_order = d->plan->percpu_fraction = UNKNOWN;
     if (!snapshot->reporting || d->terms.hold)
         return;
@@ -99,16 +96,16 @@ void plan_handback(struct decision *d)
         handback->charged_cpu_us = snapshot->compaction_cpu_us;
         handback->settled_bytes = known_or(snapshot->memory.stranded_bytes, 0);
     }
-    if (snapshot->compacting || !round_is_wanted(d))
+    if (snapshot->compacting || !round_is_wanted(d, handback))
         handback->wanted_since_us = 0;
     else if (!handback->wanted_since_us)
         handback->wanted_since_us = now_us;
 
     if (handback->wanted_since_us)
-        start_round_if_ripe(d);
+        start_round_if_due(d, handback, !more_to_come && reclaim_is_quiet(d, handback));
     if (now_us < handback->low_until_us &&
         d->config->handback.min_order < known_or(snapshot->reporting_order.own, 0))
         d->plan->reporting_order = d->config->handback.min_order;
     if (share_ppm)
-        plan_short_lists(d);
+        plan_short_lists(d, handback);
 }

@@ -1,18 +1,12 @@
-/* memory.reclaim, for what no other engine can name. It follows the LRU and knows no age. */
-#include "agent/policy/parts.h"
+#include "agent/policy/lru.h"
 
-#define KEEP_CACHE_BYTES (16 * MIB)
-#define SQUEEZE_STEP_BYTES (16 * MIB)
-#define ANON_STEP_BYTES (16 * MIB)
-#define WORTH_OWING_BYTES (6 * MIB)
-#define REST_US (5 * SEC)
+#define KEEP_CACHE_BYTES (16 * MIB) /* about the code that a small guest is running */
+#define REST_US (5 * SEC) /* the kernel's period of writeback, which makes more pages clean */
 
-/* Each step that goes too far is read back, so steps shrink as the cache does. */
+/* Each step that goes too far is read back, so a step is under 1% of the cache. */
 #define PROBE_STEP_SHARE 128
-#define PROBE_MIN_STEP_BYTES MIB
-#define PROBE_REFAULT_BYTES (128 * KIB)
-#define PROBE_MAX_MISSES 5
-#define FOREIGN_MIN_BYTES (64 * MIB)
+#define PROBE_REFAULT_BYTES (128 * KIB) /* one window of readahead */
+#define PROBE_MAX_MISSES 5 /* each doubles the wait, to an hour at the default cold age */
 
 static uint64_t spare_cache_bytes(const struct memory *memory)
 {
@@ -20,41 +14,30 @@ static uint64_t spare_cache_bytes(const struct memory *memory)
                    KEEP_CACHE_BYTES + memory->dirty_bytes + memory->writeback_bytes);
 }
 
-static void take_outcome(struct decision *d)
+static void take_outcome(const struct decision *d, struct lru_state *state)
 {
-    struct policy_state *state = d->state;
     const struct outcome *outcome = &d->snapshot->engines[ENGINE_LRU].outcome;
-    const struct order *order = &state->running[ENGINE_LRU];
-    if (!outcome->fresh)
+    const struct order *order = &d->running[ENGINE_LRU];
+    if (!outcome->fresh || !(order->take & PAGES_FILE))
         return;
-    if (order->take == PAGES_ANON) {
-        /* The kernel may prefer cache whatever the swappiness. Then this only does harm. */
-        state->anon_owed_bytes =
-            outcome->failed
-                ? 0
-                : sub_u64(state->anon_owed_bytes, max_u64(order->bytes, outcome->reclaimed_bytes));
-        return;
-    }
-    state->probe.old_bytes = sub_u64(state->probe.old_bytes, outcome->reclaimed_bytes);
+    state->old_bytes = sub_u64(state->old_bytes, outcome->reclaimed_bytes);
     if (outcome->reclaimed_bytes < order->bytes / 4) {
-        state->lru_rests_until_us = d->snapshot->now_us + REST_US;
-        state->probe.old_bytes = 0;
+        state->rests_until_us = d->snapshot->now_us + REST_US;
+        state->old_bytes = 0;
     }
 }
 
 /* Cache that no better engine can judge. */
-static uint64_t unjudged_bytes(const struct snapshot *snapshot)
+static uint64_t unjudged_bytes(const struct decision *d)
 {
-    uint64_t spare = spare_cache_bytes(&snapshot->memory);
-    /* A probe finds the hot data by evicting some, which nobody has chosen where BPF is on. */
-    if (damon_sees_files(snapshot) || snapshot->tracker_deaf)
-        return 0;
-    if (!snapshot->engines[ENGINE_HEAT].ready)
+    uint64_t spare = spare_cache_bytes(&d->snapshot->memory);
+    uint64_t other = d->snapshot->foreign_cache_bytes;
+    if (d->roles.judge[KIND_CACHE] == ENGINE_LRU)
         return spare;
-    /* The LRU might take tracked, warm data first, so it is used only where that is the lesser
-     * part. */
-    uint64_t foreign = snapshot->foreign_cache_bytes;
-    return foreign > max_u64(FOREIGN_MIN_BYTES, spare / 2) ? min_u64(foreign, spare) : 0;
+    /* The LRU might take tracked, warm data first, so that must be the lesser part. */
+    bool mostly_other = other > max_u64(4 * KEEP_CACHE_BYTES, spare / 2);
+    return d->roles.judge[KIND_OTHER_CACHE] == ENGINE_LRU && mostly_other ? min_u64(other, spare)
+                                                                          : 0;
 }
 
 static uint64_t refault_bytes(const struct snapshot *snapshot)
@@ -63,47 +46,45 @@ static uint64_t refault_bytes(const struct snapshot *snapshot)
 }
 
 /* A round may take only as much as was cached a cold age earlier. */
-static void schedule_probe(struct decision *d, bool missed)
+static void schedule_probe(const struct decision *d, struct lru_state *state, bool missed)
 {
-    struct probe_state *probe = &d->state->probe;
-    probe->misses = missed ? (unsigned)min_u64(probe->misses + 1, PROBE_MAX_MISSES) : 0;
-    probe->running = false;
-    probe->planned_us = d->snapshot->now_us;
-    probe->old_bytes = unjudged_bytes(d->snapshot);
+    state->misses = missed ? (unsigned)min_u64(state->misses + 1, PROBE_MAX_MISSES) : 0;
+    state->probing = false;
+    state->planned_us = d->snapshot->now_us;
+    state->old_bytes = unjudged_bytes(d);
 }
 
-static void plan_probe(struct decision *d)
+static void plan_probe(struct decision *d, struct lru_state *state)
 {
     const struct snapshot *snapshot = d->snapshot;
-    struct probe_state *probe = &d->state->probe;
-    uint64_t unjudged = unjudged_bytes(snapshot);
-    probe->old_bytes = min_u64(probe->old_bytes, unjudged);
-    if (!probe->running) {
-        if (probe->old_bytes < PROBE_MIN_STEP_BYTES && !probe->misses)
-            schedule_probe(d, false);
-        if (snapshot->now_us - probe->planned_us < d->terms.cold_age_us << probe->misses)
+    uint64_t unjudged = unjudged_bytes(d);
+    state->old_bytes = min_u64(state->old_bytes, unjudged);
+    if (!state->probing) {
+        if (state->old_bytes < MIB && !state->misses)
+            schedule_probe(d, state, false);
+        if (snapshot->now_us - state->planned_us < d->terms.cold_age_us << state->misses)
             return;
-        probe->running = true;
-        probe->refault_bytes = refault_bytes(snapshot);
+        state->probing = true;
+        state->refault_bytes = refault_bytes(snapshot);
     }
-    bool missed = sub_u64(refault_bytes(snapshot), probe->refault_bytes) > PROBE_REFAULT_BYTES;
-    if (missed || probe->old_bytes < PROBE_MIN_STEP_BYTES) {
-        schedule_probe(d, missed);
+    bool missed = sub_u64(refault_bytes(snapshot), state->refault_bytes) > PROBE_REFAULT_BYTES;
+    if (missed || state->old_bytes < MIB) {
+        schedule_probe(d, state, missed);
         return;
     }
     if (!may_reclaim(d))
         return;
     look_again_within(d, BUSY_TICK_US);
-    if (snapshot->now_us < probe->next_step_us || !engine_free(d, ENGINE_LRU))
+    if (snapshot->now_us < state->next_step_us || !engine_free(d, ENGINE_LRU))
         return;
-    uint64_t step = clamp_u64(unjudged / PROBE_STEP_SHARE, PROBE_MIN_STEP_BYTES, probe->old_bytes);
-    probe->next_step_us = snapshot->now_us + BUSY_TICK_US;
+    uint64_t step = clamp_u64(unjudged / PROBE_STEP_SHARE, MIB, state->old_bytes);
+    state->next_step_us = snapshot->now_us + BUSY_TICK_US;
     if (place_order(d, ENGINE_LRU, (struct order){.take = PAGES_FILE, .bytes = step}))
         explain(d, ACTIVITY_RECLAIM, "%s of cache is older than %s, and nothing has come back yet",
-                format_size(probe->old_bytes).s, format_duration(d->terms.cold_age_us).s);
+                format_size(state->old_bytes).s, format_duration(d->terms.cold_age_us).s);
 }
 
-static void plan_squeeze(struct decision *d)
+static void plan_squeeze(struct decision *d, const struct lru_state *state)
 {
     const struct snapshot *snapshot = d->snapshot;
     const struct engine_status *heat = &snapshot->engines[ENGINE_HEAT];
@@ -111,7 +92,7 @@ static void plan_squeeze(struct decision *d)
     uint64_t over = sub_u64(footprint, d->terms.footprint_bytes);
     bool names_left =
         heat->ready && (!engine_free(d, ENGINE_HEAT) || snapshot->heat.evictable_bytes >= MIB);
-    if (over < MIB || names_left || snapshot->now_us < d->state->lru_rests_until_us)
+    if (over < MIB || names_left || snapshot->now_us < state->rests_until_us)
         return;
     bool swap = may_swap(d->config, snapshot);
     uint64_t spare =
@@ -119,54 +100,20 @@ static void plan_squeeze(struct decision *d)
     struct order order = {
         .reach = EVICT_ANY,
         .take = PAGES_FILE | (swap ? PAGES_ANON : 0),
-        .bytes = min_u64(min_u64(over, spare), SQUEEZE_STEP_BYTES),
+        .bytes = min_u64(min_u64(over, spare), LRU_STEP_BYTES),
     };
     if (order.bytes >= MIB && place_order(d, ENGINE_LRU, order))
         explain(d, ACTIVITY_SQUEEZE, "footprint %s > lease %s", format_size(footprint).s,
                 format_size(d->terms.footprint_bytes).s);
 }
 
-bool lru_takes_anon(const struct decision *d)
+void plan_lru(struct decision *d, struct lru_state *state)
 {
-    const struct engine_status *status = &d->snapshot->engines[ENGINE_LRU];
-    return status->ready && (d->state->anon_owed_bytes >= WORTH_OWING_BYTES ||
-                             (status->busy && (d->state->running[ENGINE_LRU].take & PAGES_ANON)));
-}
-
-static void plan_anon(struct decision *d)
-{
-    const struct memory *memory = &d->snapshot->memory;
-    uint64_t owed = d->state->anon_owed_bytes;
-    if (owed < WORTH_OWING_BYTES || !may_swap(d->config, d->snapshot)) {
-        d->state->anon_owed_bytes = 0;
+    if (!d->snapshot->engines[ENGINE_LRU].ready)
         return;
-    }
-    look_again_within(d, BUSY_TICK_US);
-    /*
-     * The kernel can take twice what it is asked for, and cannot free pages that are still on their
-     * way to swap. Whatever it lacks it takes from memory in use, so ask for well under what is
-     * due.
-     */
-    uint64_t step = min_u64(sub_u64(owed, memory->writeback_bytes) / 4, ANON_STEP_BYTES);
-    if (step < MIB || !engine_free(d, ENGINE_LRU))
-        return;
-    if (place_order(d, ENGINE_LRU, (struct order){.take = PAGES_ANON, .bytes = step}))
-        explain(d, ACTIVITY_RECLAIM, "%s of program memory was unused for %s", format_size(owed).s,
-                format_duration(d->terms.cold_age_us).s);
-}
-
-void plan_lru(struct decision *d)
-{
-    if (!d->snapshot->engines[ENGINE_LRU].ready) {
-        d->state->anon_owed_bytes = 0;
-        return;
-    }
-    take_outcome(d);
-    if (guest_hurts(d->config, &d->terms, d->snapshot)) {
-        d->state->anon_owed_bytes = 0;
-    } else if (may_reclaim(d) && engine_free(d, ENGINE_LRU)) {
-        plan_squeeze(d);
-        plan_anon(d);
-    }
-    plan_probe(d);
+    take_outcome(d, state);
+    if (!guest_hurts(d->config, &d->terms, d->snapshot) && may_reclaim(d) &&
+        engine_free(d, ENGINE_LRU))
+        plan_squeeze(d, state);
+    plan_probe(d, state);
 }

@@ -12,8 +12,7 @@ enum page_kinds {
 /* One step of work for one engine. Each engine reads the fields that mean something to it. */
 struct order {
     bool go;
-    bool rewarm;    /* read back in, rather than evict */
-    bool for_sweep; /* a step of DAMON's pass, by another engine */
+    bool rewarm; /* read back in, rather than evict */
     enum evict_reach reach;
     unsigned look; /* enum page_kinds: what to examine */
     unsigned take; /* and, of that, what to evict if it is cold */
@@ -50,16 +49,4 @@ struct plan {
     bool resting;     /* the end of a scan can wait for that look */
     enum activity activity;
     char reason[160];
-};
-
-/* The lease as the guest's own config allows it. */
-struct terms {
-    uint64_t cold_age_us;
-    uint64_t reread_budget_ppm;
-    uint64_t stall_budget_ppm;
-    uint64_t footprint_bytes; /* UNKNOWN for no limit */
-    uint64_t price_ppm;       /* 0 for none */
-    uint64_t quiet_us;        /* for which a file must be unused before the price applies */
-    bool enforced;            /* a balloon follows if the footprint is not kept */
-    bool hold;
 };

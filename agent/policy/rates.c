@@ -1,8 +1,8 @@
 #include "agent/policy/rates.h"
 
-#define MEMORY_US (60 * SEC)
+#define MEMORY_US (60 * SEC) /* the report gives the share of the last minute's reads */
 
-static uint64_t faded(uint64_t value, uint64_t elapsed_us)
+uint64_t faded(uint64_t value, uint64_t elapsed_us)
 {
     return scale_u64(value, sub_u64(MEMORY_US, elapsed_us), MEMORY_US);
 }

@@ -43,6 +43,9 @@ struct rate_meter {
     uint64_t recent_reread_bytes;
 };
 
+/* What is left of a sum that fades over a minute. */
+uint64_t faded(uint64_t value, uint64_t elapsed_us);
+
 /* Fills in the snapshot's rates, and the reads that ebb caused. */
 void rates_measure(struct rate_meter *meter, const struct reading *reading,
                    struct snapshot *snapshot);

@@ -156,6 +156,14 @@ static inline uint64_t capacity_bytes(const struct memory *memory)
     return sub_u64(memory->usable_bytes + memory->balloon_bytes, pinned_bytes(memory));
 }
 
+/* Less fills under 8 MiB in the longest rest, which the kernel's own free reserve takes. */
+#define STREAM_BYTES_PER_S (2 * MIB)
+
+static inline bool is_streaming(const struct rates *rates)
+{
+    return rates->stream_bytes_per_s >= STREAM_BYTES_PER_S;
+}
+
 static inline uint64_t gain_bytes_per_s(const struct rates *rates)
 {
     return rates->file_gain_bytes_per_s + rates->anon_gain_bytes_per_s;

@@ -1,7 +1,6 @@
 #include "host/ctl/cli.h"
 
 #include <errno.h>
-#include <getopt.h>
 #include <limits.h>
 #include <string.h>
 
@@ -12,7 +11,6 @@
     {               \
         __VA_ARGS__ \
     }
-#define FIRST_LONG_CODE 256 /* getopt's code for options[0], above any letter */
 #define DAY (SEC * 3600 * 24)
 
 static const struct command commands[] = {
@@ -109,56 +107,22 @@ static int store_option(const struct cli_option *option, const char *text, struc
     return 0;
 }
 
-static const struct cli_option *option_for_code(int code)
+static struct command_option option_at(size_t index, const void *table)
 {
-    for (size_t i = 0; i < COUNT_OF(options); i++)
-        if (code == FIRST_LONG_CODE + (int)i || (code && code == options[i].letter))
-            return &options[i];
-    return NULL;
+    const struct cli_option *option = (const struct cli_option *)table + index;
+    return (struct command_option){option->name, option->argument, option->help, option->letter};
 }
 
-static int reject_option(const char *word, struct error *err)
-{
-    const struct cli_option *option = option_for_code(optopt);
-    if (option && option->argument)
-        return error_set(err, -EINVAL, "--%s lacks its value; write --%s %s", option->name,
-                         option->name, option->argument);
-    if (option)
-        return error_set(err, -EINVAL, "--%s takes no value; leave it out", option->name);
-    if (optopt >= '0' && optopt <= '9')
-        return error_set(err, -EINVAL, "a value cannot be negative; leave out the minus sign");
-    if (optopt)
-        return error_set(err, -EINVAL, "unknown option '-%c'; see 'ebbctl --help'", optopt);
-    return error_set(err, -EINVAL, "unknown option '%.64s'; see 'ebbctl --help'", word);
-}
+struct reading {
+    struct invocation *call;
+    bool given[COUNT_OF(options)];
+};
 
-static int parse_options(int argc, char **argv, struct invocation *call, bool *given,
-                         struct error *err)
+static int take_option(size_t index, const char *value, void *data, struct error *err)
 {
-    struct option longs[COUNT_OF(options) + 1] = {0};
-    char letters[2 * COUNT_OF(options) + 1] = {0};
-    char *letter = letters;
-    for (size_t i = 0; i < COUNT_OF(options); i++) {
-        longs[i] = (struct option){options[i].name, options[i].argument != NULL, NULL,
-                                   FIRST_LONG_CODE + (int)i};
-        if (options[i].letter)
-            *letter++ = options[i].letter;
-        if (options[i].letter && options[i].argument)
-            *letter++ = ':';
-        if (options[i].parse)
-            *(uint64_t *)((char *)call + options[i].offset) = UNKNOWN;
-    }
-
-    opterr = 0;
-    for (int code; (code = getopt_long(argc, argv, letters, longs, NULL)) != -1;) {
-        const struct cli_option *option = option_for_code(code);
-        if (!option)
-            return reject_option(argv[optind - 1], err);
-        if (store_option(option, optarg, call, err) < 0)
-            return -EINVAL;
-        given[option - options] = true;
-    }
-    return 0;
+    struct reading *reading = data;
+    reading->given[index] = true;
+    return store_option(&options[index], value, reading->call, err);
 }
 
 static int find_command(const char *name, struct invocation *call, struct error *err)
@@ -196,12 +160,16 @@ static int check_usage(const struct invocation *call, const bool *given, struct 
 
 int cli_parse(int argc, char **argv, struct invocation *call, struct error *err)
 {
-    bool given[COUNT_OF(options)] = {0};
+    static const struct command_line line = {"ebbctl", COUNT_OF(options), option_at, options};
+    struct reading reading = {.call = call};
     *call = (struct invocation){0};
-    if (parse_options(argc, argv, call, given, err) < 0)
-        return -EINVAL;
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        if (options[i].parse)
+            *(uint64_t *)((char *)call + options[i].offset) = UNKNOWN;
 
-    int next = optind;
+    int next = command_line_read(&line, argc, argv, take_option, &reading, err);
+    if (next < 0)
+        return next;
     if (next < argc && strcmp(argv[next], "help") == 0) {
         call->help = true;
         next++;
@@ -212,16 +180,13 @@ int cli_parse(int argc, char **argv, struct invocation *call, struct error *err)
         return -EINVAL;
     call->arguments = argv + next + 1;
     call->argument_count = argc - next - 1;
-    return call->help ? 0 : check_usage(call, given, err);
+    return call->help ? 0 : check_usage(call, reading.given, err);
 }
 
-static void print_option(const struct cli_option *option, FILE *out)
+static void print_option(size_t index, FILE *out)
 {
-    char letter[] = {'-', option->letter, ',', '\0'};
-    char name[32];
-    (void)snprintf(name, sizeof(name), "--%s %s", option->name,
-                   option->argument ? option->argument : "");
-    (void)fprintf(out, "  %3s %-19s %s\n", option->letter ? letter : "", name, option->help);
+    struct command_option option = option_at(index, options);
+    command_option_print(&option, out);
 }
 
 static void print_commands(FILE *out)
@@ -248,10 +213,10 @@ void cli_help(const struct command *command, FILE *out)
     (void)fputs("\nOptions:\n", out);
     for (size_t i = 0; command && i < COUNT_OF(options); i++)
         if (is_own_option(&options[i], command))
-            print_option(&options[i], out);
+            print_option(i, out);
     for (size_t i = 0; i < COUNT_OF(options); i++)
         if (!options[i].commands[0])
-            print_option(&options[i], out);
+            print_option(i, out);
     if (!command)
         (void)fputs("\n'ebbctl COMMAND --help' adds that command's options. See also ebbctl(1).\n",
                     out);

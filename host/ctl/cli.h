@@ -6,9 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "common/error.h"
-
-#define EXIT_USAGE 2
+#include "common/command_line.h"
 
 struct invocation {
     const struct command *command; /* NULL only with help or version */

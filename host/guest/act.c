@@ -1,4 +1,5 @@
-/* A guest's plan, carried out. */
+#include "host/guest/act.h"
+
 #include "host/guest/signals.h"
 #include "host/guest/visit.h"
 
@@ -24,7 +25,7 @@ static void move_balloon(struct guest *guest)
         target = full;
     else
         target = owner_mark(target, demand->floor_size_bytes, demand->ceiling_size_bytes);
-    if (target != visit_target(guest))
+    if (target != guest_target(guest))
         visit_resize(guest, target);
 }
 
@@ -35,7 +36,7 @@ static void move_balloon(struct guest *guest)
 static void refresh_size(struct guest *guest)
 {
     uint64_t full = guest->owner.operator_bytes;
-    if (guest->size_is_stale && known(guest->policy.seen.heard_us) && visit_target(guest) == full &&
+    if (guest->size_is_stale && known(guest->policy.seen.heard_us) && guest_target(guest) == full &&
         !guest->in_job && monotonic_us() - guest->owner.changed_us >= NUDGE_GAP_US)
         visit_resize(guest, owner_mark(full - 2 * MIB, 0, full));
 }
@@ -56,11 +57,11 @@ bool guest_release(struct guest *guest)
 
     if (guest->link)
         link_set_lease(guest->link, NULL);
-    if (guest->in_job || guest->arriving || !known(visit_target(guest)) ||
-        visit_target(guest) > full) /* it needs more than its own size, and would be killed there */
+    if (guest->in_job || guest->arriving || !known(guest_target(guest)) ||
+        guest_target(guest) > full) /* it needs more than its own size, and would be killed there */
         return true;
-    if (visit_target(guest) != full)
+    if (guest_target(guest) != full)
         visit_resize(guest, full);
     visit_request(guest, 0);
-    return guest->owner.target_bytes == full && visit_target(guest) == full;
+    return guest->owner.target_bytes == full && guest_target(guest) == full;
 }

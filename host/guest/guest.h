@@ -1,9 +1,9 @@
 /* One running domain: what is known of it, and the ways in which ebbd reaches it. */
 #pragma once
 
+#include "host/guest/history.h"
+#include "host/guest/ledger.h"
 #include "host/guest/link.h"
-#include "host/history.h"
-#include "host/ledger.h"
 #include "host/virt/call.h"
 #include "host/virt/hypervisor.h"
 
@@ -51,6 +51,7 @@ struct guest {
     struct visit *visit;
     unsigned tasks;
     uint64_t queued_bytes; /* the next balloon target, or UNKNOWN */
+    uint64_t sent_bytes;   /* the one that the running call carries, or UNKNOWN */
     uint64_t retry_us;
     bool slow;    /* its last call took as long as a hang, and failed */
     bool failing; /* which has been logged */
@@ -76,18 +77,6 @@ struct guest {
     uint64_t bad_messages;
 };
 
-struct guest *guest_new(struct guest_context *context, const struct listed_domain *domain);
-void guest_free(struct guest *guest);
-
-void guest_take_event(struct guest *guest, enum event_kind kind);
-void guest_add_pid(struct guest *guest, pid_t pid);
-
-/* Brings policy.seen up to date, and starts the measurements that are due. */
-void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t now_us);
-
-/* A new guest gets a moment to be measured and heard, before it is charged in full for neither. */
-bool guest_is_ready(const struct guest *guest, uint64_t now_us);
-
 /* Until then it has no state to show. */
 static inline bool guest_is_decided(const struct guest *guest)
 {
@@ -99,12 +88,8 @@ static inline struct guest *guest_of(struct policy_guest *policy)
     return (struct guest *)((char *)policy - offsetof(struct guest, policy));
 }
 
-/* Carries out policy.plan. */
-void guest_act(struct guest *guest);
-
-/* Ends the lease and lets go of the balloon. Returns true when there is nothing to wait for. */
-bool guest_release(struct guest *guest);
-
-/* For visit.c. */
-void guest_take_facts(struct guest *guest, const struct call *call);
-void guest_take_stats(struct guest *guest, const struct call *call);
+/* The last target that was asked for, even if libvirt does not have it yet, or UNKNOWN. */
+static inline uint64_t guest_target(const struct guest *guest)
+{
+    return known_or(guest->queued_bytes, known_or(guest->sent_bytes, guest->owner.target_bytes));
+}

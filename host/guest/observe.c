@@ -1,4 +1,5 @@
-/* A guest's part of the snapshot. */
+#include "host/guest/observe.h"
+
 #include <unistd.h>
 
 #include "host/guest/visit.h"
@@ -153,7 +154,7 @@ void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t 
     seen->size_bytes = guest->owner.size_bytes;
     seen->operator_bytes = guest->owner.operator_bytes;
     seen->operator_busy = guest->owner.foreign;
-    seen->target_bytes = visit_target(guest);
+    seen->target_bytes = guest_target(guest);
     seen->interval_us = cadence->patience_us;
     if (!seen->has_agent)
         seen->interval_us += max_u64(guest->facts.stats_period_us, STATS_PERIOD_S * SEC);

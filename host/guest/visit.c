@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "common/log.h"
+#include "host/guest/intake.h"
 
 #define HANG_US (2 * SEC)
 #define BLOCKING_US (700 * MSEC) /* so that calls that wait behind it do not seem to hang too */
@@ -100,6 +101,7 @@ static void finish(void *job)
 
     if (guest) {
         guest->visit = NULL;
+        guest->sent_bytes = UNKNOWN;
         take_results(guest, visit);
         visit_request(guest, 0);
     }
@@ -152,6 +154,7 @@ void visit_request(struct guest *guest, unsigned tasks)
     }
     guest->visit = visit;
     guest->tasks &= ~visit->call.tasks;
+    guest->sent_bytes = guest->queued_bytes;
     guest->queued_bytes = UNKNOWN;
 }
 
@@ -182,13 +185,4 @@ bool visit_blocks_connection(const struct guest *guest, uint64_t now_us)
 {
     return has_run_for(guest->visit, BLOCKING_US, now_us) &&
            guest->visit->generation == hypervisor_generation(guest->context->hypervisor);
-}
-
-uint64_t visit_target(const struct guest *guest)
-{
-    if (known(guest->queued_bytes))
-        return guest->queued_bytes;
-    if (guest->visit && (guest->visit->call.tasks & TASK_RESIZE))
-        return guest->visit->call.target_bytes;
-    return guest->owner.target_bytes;
 }

@@ -12,8 +12,5 @@ void visit_abandon(struct guest *guest);
 bool visit_hangs(const struct guest *guest, uint64_t now_us);
 bool visit_blocks_connection(const struct guest *guest, uint64_t now_us);
 
-/* The last target that was asked for, even if libvirt does not have it yet, or UNKNOWN. */
-uint64_t visit_target(const struct guest *guest);
-
 /* Writes down who holds the balloon, if that has changed. */
 void visit_record_owner(const struct guest *guest);

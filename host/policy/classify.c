@@ -1,10 +1,9 @@
-/* The state of a guest, and what each state allows. */
-#include "host/policy/stages.h"
+#include "host/policy/classify.h"
 
 /* A guest may be this late with two reports in a row before it counts as silent. */
 #define SILENCE_US (3 * SEC)
 
-#define UNCOOPERATIVE_US (20 * SEC)
+#define UNCOOPERATIVE_US (2 * REPORTING_PATIENCE_US) /* its lease has had time to work, twice */
 
 static bool has_signals(const struct round *round, const struct guest_snapshot *seen)
 {

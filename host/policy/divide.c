@@ -1,24 +1,10 @@
-/* Divides the pool: one price, then rounds of claims, each met by shares. */
-#include "host/policy/stages.h"
+#include "host/policy/divide.h"
+
+#include "host/policy/price.h"
+#include "host/policy/shares.h"
 
 /* A shortened cold age stands for this long, so that leases do not follow each flicker. */
 #define RELAX_US (5 * SEC)
-
-/* Halvings that bring a petabyte for one share down to a byte for a million shares. */
-#define BISECTIONS 70
-#define NEWTON_STEPS 12
-
-typedef uint64_t (*claim_fn)(const struct policy_guest *guest);
-
-/* What is left for the guests that share, once the others are charged. */
-static uint64_t budget_bytes(const struct round *round)
-{
-    uint64_t charged = 0;
-    for (size_t i = 0; i < round->count; i++)
-        if (!round->guests[i]->demand.sharing)
-            charged += held_bytes(round->guests[i]);
-    return sub_u64(round->limit_bytes, charged);
-}
 
 static void choose_price(struct round *round)
 {
@@ -32,83 +18,9 @@ static void choose_price(struct round *round)
     }
 }
 
-/* What a guest gets on top of what it has, when each share above the base is worth this much. */
-static uint64_t portion(const struct guest_demand *demand, double bytes_per_share)
+static uint64_t claim_base(const struct policy_guest *guest)
 {
-    double due = bytes_per_share * (double)demand->shares;
-    uint64_t above_base = demand->given_bytes - demand->base_bytes;
-    if (due >= (double)(int64_t)(above_base + demand->claim_bytes))
-        return demand->claim_bytes;
-    return sub_u64((uint64_t)(int64_t)due, above_base);
-}
-
-/* Also sums the shares of the guests whose portions would rise with the level. */
-static uint64_t portions(const struct round *round, double bytes_per_share, uint64_t *rising)
-{
-    uint64_t sum = 0;
-    *rising = 0;
-    for (size_t i = 0; i < round->count; i++) {
-        const struct guest_demand *demand = &round->guests[i]->demand;
-        uint64_t bytes = demand->claim_bytes ? portion(demand, bytes_per_share) : 0;
-        sum += bytes;
-        *rising += bytes > 0 && bytes < demand->claim_bytes ? demand->shares : 0;
-    }
-    return sum;
-}
-
-/*
- * The worth of a share at which the claims just fit, to within a page for each guest. The sum is
- * piecewise linear in it, so Newton's method needs few passes; halving is the fallback.
- */
-static double fair_level(const struct round *round, double high, uint64_t budget)
-{
-    uint64_t precision = 4 * KIB * round->count;
-    double low = 0;
-    double level = high / 2;
-
-    for (int i = 0; i < NEWTON_STEPS + BISECTIONS; i++) {
-        uint64_t rising;
-        uint64_t sum = portions(round, level, &rising);
-        if (sum <= budget && budget - sum <= precision)
-            return level;
-        *(sum > budget ? &high : &low) = level;
-        if (rising && i < NEWTON_STEPS)
-            level += ((double)budget - (double)precision / 2 - (double)sum) / (double)rising;
-        if (level <= low || level >= high)
-            level = (low + high) / 2;
-    }
-    return low;
-}
-
-/* Raises each guest towards its claim, out of *left. Returns whether all claims were met. */
-static bool meet_claims(const struct round *round, claim_fn claim, uint64_t *left)
-{
-    uint64_t sum = 0;
-    double level = 0;
-    for (size_t i = 0; i < round->count; i++) {
-        struct guest_demand *demand = &round->guests[i]->demand;
-        uint64_t goal = demand->sharing ? min_u64(claim(round->guests[i]), demand->cap_bytes) : 0;
-        demand->claim_bytes = sub_u64(goal, demand->given_bytes);
-        sum += demand->claim_bytes;
-        if (demand->claim_bytes && (double)goal > level * (double)demand->shares)
-            level = (double)goal / (double)demand->shares;
-    }
-
-    bool met = sum <= *left;
-    if (!met)
-        level = *left ? fair_level(round, level, *left) : 0;
-    for (size_t i = 0; i < round->count && (met || *left); i++) {
-        struct guest_demand *demand = &round->guests[i]->demand;
-        if (demand->claim_bytes)
-            demand->given_bytes += met ? demand->claim_bytes : portion(demand, level);
-    }
-    *left = met ? *left - sum : 0;
-    return met;
-}
-
-static uint64_t claim_need(const struct policy_guest *guest)
-{
-    return guest->demand.need_bytes;
+    return guest->demand.base_bytes;
 }
 
 static uint64_t claim_growth(const struct policy_guest *guest)
@@ -118,7 +30,7 @@ static uint64_t claim_growth(const struct policy_guest *guest)
 
 static uint64_t claim_relief(const struct policy_guest *guest)
 {
-    bool suffers = guest->demand.hungry || guest->demand.distressed;
+    bool suffers = is_gaining(guest) || guest->demand.distressed;
     bool limited = known(guest->plan.footprint_bytes) && !guest->estimate.stream_capped;
     if (suffers && (limited || is_squeezed(guest)))
         return guest->demand.cap_bytes;
@@ -133,7 +45,7 @@ static uint64_t claim_what_it_holds(const struct policy_guest *guest)
 
 static uint64_t claim_release(const struct policy_guest *guest)
 {
-    bool held = guest->plan.step == STEP_HELD && !guest->estimate.stream_capped;
+    bool held = is_held(guest) && !guest->estimate.stream_capped;
     return held ? guest->demand.cap_bytes : 0;
 }
 
@@ -142,12 +54,12 @@ static void uncap_streams(const struct round *round, uint64_t *left)
 {
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
-        uint64_t rest = sub_u64(guest->demand.cap_bytes, guest->demand.given_bytes);
+        uint64_t rest = sub_u64(guest->demand.cap_bytes, guest->demand.stake.given_bytes);
         if (!guest->demand.sharing || !guest->estimate.stream_capped ||
             rest + round->slack_bytes / 2 > *left)
             continue;
         guest->estimate.stream_capped = false;
-        guest->demand.given_bytes += rest;
+        guest->demand.stake.given_bytes += rest;
         *left -= rest;
     }
 }
@@ -164,15 +76,13 @@ static void give_spare(const struct round *round, uint64_t left)
 
 static void give_grants(struct round *round)
 {
-    uint64_t left = budget_bytes(round);
+    uint64_t left = shares_begin(round, claim_base);
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
-        struct guest_demand *demand = &guest->demand;
+        const struct guest_demand *demand = &guest->demand;
         if (!demand->sharing)
             continue;
-        demand->given_bytes = demand->base_bytes;
-        left = sub_u64(left, demand->base_bytes);
-        guest->estimate.stream_capped = demand->streaming && !demand->distressed &&
+        guest->estimate.stream_capped = is_streaming(guest) && !demand->distressed &&
                                         (guest->estimate.stream_capped || round->above_watermark);
     }
 
@@ -184,7 +94,7 @@ static void give_grants(struct round *round)
         struct policy_guest *guest = round->guests[i];
         uint64_t floor = guest->demand.floor_size_bytes + guest->estimate.overhead_bytes;
         if (guest->demand.sharing)
-            guest->plan.grant_bytes = max_u64(guest->demand.given_bytes, floor);
+            guest->plan.grant_bytes = max_u64(guest->demand.stake.given_bytes, floor);
         else if (!guest->demand.leased && !guest->demand.ballooned)
             guest->plan.grant_bytes = held_bytes(guest);
     }
@@ -215,12 +125,12 @@ static uint64_t patience_us(const struct round *round, const struct policy_guest
 
 static bool is_shrinking(const struct round *round, const struct policy_guest *guest)
 {
-    return is_squeezed(guest) && guest->squeeze.forced &&
+    return guest->squeeze.state >= SQUEEZE_FORCING &&
            since_us(round->now_us, guest->squeeze.stepped_us) < REPORTING_PATIENCE_US / 2;
 }
 
 /* A guest that stays above its grant, whatever the cause, is pressed on and charged in full. */
-static bool charge_the_unmoved(const struct round *round)
+static bool charge_those_that_stay_over(const struct round *round)
 {
     bool any = false;
     for (size_t i = 0; i < round->count; i++) {
@@ -242,7 +152,7 @@ void divide_pool(struct round *round)
 
     choose_price(round);
     give_grants(round);
-    if (charge_the_unmoved(round)) {
+    if (charge_those_that_stay_over(round)) {
         *round->pool = before;
         choose_price(round);
         give_grants(round);

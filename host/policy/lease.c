@@ -1,7 +1,6 @@
-/* The first step of enforcement: what the agent is asked to do. */
-#include "host/policy/stages.h"
+#include "host/policy/lease.h"
 
-/* Keeping to a footprint may cost this many times the everyday stall budget. */
+/* At the everyday budget the agent would stop just where the host first sees a stall. */
 #define FOOTPRINT_STALL_FACTOR 4
 
 static bool must_hold(enum guest_state state)
@@ -19,7 +18,7 @@ static bool needs_footprint(const struct round *round, const struct policy_guest
     const struct guest_demand *demand = &guest->demand;
     uint64_t size = granted_size(guest);
 
-    if (guest->estimate.stream_capped || guest->plan.step == STEP_HELD ||
+    if (guest->estimate.stream_capped || is_held(guest) ||
         guest->plan.grant_bytes < demand->want_bytes)
         return true;
     /* The agent reads data back when its footprint ends, so that waits for room in the pool. */
@@ -48,7 +47,7 @@ static uint64_t footprint(const struct round *round, const struct policy_guest *
     uint64_t size = allowed_size(round, guest);
     uint64_t next = sub_u64(size, known_or(guest->seen.signals.kernel_bytes, 0));
     /* A held guest is to meet its balloon first. */
-    next += guest->plan.step == STEP_HELD ? tolerance(next) : 0;
+    next += is_held(guest) ? tolerance(next) : 0;
     bool close = known(last) && last >= next && last - next < tolerance(next) / 2;
     return close ? last : next;
 }

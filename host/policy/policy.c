@@ -1,9 +1,20 @@
 #include "host/policy/policy.h"
 
-#include "host/policy/stages.h"
+#include "host/policy/balloon.h"
+#include "host/policy/classify.h"
+#include "host/policy/divide.h"
+#include "host/policy/estimate.h"
+#include "host/policy/excess.h"
+#include "host/policy/lease.h"
+#include "host/policy/pool.h"
+#include "host/policy/price.h"
+#include "host/policy/reasons.h"
+#include "host/policy/verify.h"
 
 /* A balloon over cache needs about this long to bite, so growth within it counts as a breach. */
 #define BREACH_AHEAD_US (300 * MSEC)
+
+#define STILL_US REPORTING_PATIENCE_US /* what it freed last has come back by then */
 
 void policy_guest_init(struct policy_guest *guest)
 {
@@ -55,7 +66,7 @@ static void measure_pool(struct round *round, const struct host_snapshot *host)
         swapped += known_or(guest->seen.swapped_bytes, 0);
         soon += growth_within(guest, BREACH_AHEAD_US);
         later += growth_within(guest, LOOKAHEAD_US);
-        if (guest->plan.step == STEP_HELD && known(guest->seen.target_bytes))
+        if (is_held(guest) && known(guest->seen.target_bytes))
             promised += sub_u64(guest->seen.target_bytes + guest->estimate.overhead_bytes,
                                 held_bytes(guest));
     }
@@ -77,7 +88,7 @@ static void measure_pool(struct round *round, const struct host_snapshot *host)
 static bool is_starved(const struct policy_guest *guest)
 {
     const struct guest_demand *demand = &guest->demand;
-    bool waits = demand->distressed || (demand->hungry && guest->plan.enforced);
+    bool waits = demand->distressed || (is_gaining(guest) && guest->plan.enforced);
     return demand->sharing && waits && is_rationed(guest) &&
            held_bytes(guest) + tolerance(held_bytes(guest)) < guest->plan.grant_bytes;
 }
@@ -88,14 +99,36 @@ static uint64_t cold_bytes(const struct policy_guest *guest)
     if (!guest->demand.leased || !known(guest->plan.cold_age_us))
         return 0;
     bool by_age = known(signals->idle_bytes[0]) && !curve_is_known(&signals->curve);
-    return min_u64(held_bytes(guest), by_age ? estimate_idle(guest, guest->plan.cold_age_us)
-                                             : known_or(signals->reclaimable_bytes, 0));
+    return min_u64(held_bytes(guest),
+                   by_age ? idle_bytes_at(&guest->seen.signals, guest->plan.cold_age_us)
+                          : known_or(signals->reclaimable_bytes, 0));
 }
 
 static bool is_pressed_for_the_pool(const struct policy_guest *guest)
 {
     return guest->estimate.stream_capped ||
-           (guest->plan.step == STEP_HELD && guest->plan.reason != REASON_CEILING);
+           (is_held(guest) && granted_size(guest) < guest->demand.ceiling_size_bytes);
+}
+
+static void choose_cadence(const struct round *round, struct policy_guest *guest)
+{
+    struct guest_plan *plan = &guest->plan;
+    bool moving = known(plan->target_bytes) || (is_squeezed(guest) && !is_held(guest)) ||
+                  (known(guest->seen.target_bytes) && !known(guest->squeeze.settled_us));
+    plan->watch = guest->demand.sharing &&
+                  (moving || (round->growing && round->above_watermark) || awaits_trim(guest));
+    plan->still = plan->state == STATE_MANAGED && guest->demand.ballooned && is_left_alone(guest) &&
+                  !known(guest->seen.target_bytes) && !plan->watch && !round->above_watermark &&
+                  since_us(round->now_us, guest->estimate.active_us) >= STILL_US;
+}
+
+static void enforce_grant(struct round *round, struct policy_guest *guest)
+{
+    lease_guest(round, guest);
+    struct squeeze_change change = advance_squeeze(round, guest);
+    aim_balloon(round, guest, change.from);
+    choose_cadence(round, guest);
+    explain_guest(round, guest, change);
 }
 
 static void sum_up(const struct round *round)
@@ -118,7 +151,8 @@ static void sum_up(const struct round *round)
         pool->cold_bytes += cold_bytes(guest);
         pool->savable_bytes += max_u64(cold_bytes(guest), sub_u64(held, guest->plan.grant_bytes));
         least += demand->sharing ? min_u64(demand->base_bytes, held) : held;
-        in_use += demand->sharing ? max_u64(active, demand->hungry ? demand->need_bytes : 0) : held;
+        in_use +=
+            demand->sharing ? max_u64(active, is_gaining(guest) ? demand->need_bytes : 0) : held;
         pressed |= is_pressed_for_the_pool(guest);
         most += max_u64(demand->cap_bytes, held);
     }
@@ -157,11 +191,9 @@ void policy_decide(const struct policy_config *config, const struct host_snapsho
     divide_pool(&round);
     for (size_t i = 0; i < count; i++)
         round.starved |= is_starved(guests[i]);
-    for (size_t i = 0; i < count; i++) {
-        lease_guest(&round, guests[i]);
-        enforce_guest(&round, guests[i]);
-    }
     find_excess(&round);
+    for (size_t i = 0; i < count; i++)
+        enforce_grant(&round, guests[i]);
     sum_up(&round);
     pool->decided_us = host->now_us;
 }

@@ -1,5 +1,4 @@
-/* The size of the pool, when it follows the host. */
-#include "host/policy/stages.h"
+#include "host/policy/pool.h"
 
 /* A host stall below this is everyday noise. At the full figure no cache counts as available. */
 #define HOST_STALL_NOISE_PPM (PPM / 100)

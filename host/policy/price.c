@@ -1,7 +1,6 @@
-/* The one price that clears the pool, and what each guest asks for at a price. */
-#include <math.h>
+#include "host/policy/price.h"
 
-#include "host/policy/stages.h"
+#include <math.h>
 
 #define WATERMARK_AGE_S 60.0 /* at which data is worth WATERMARK_STEP */
 
@@ -35,10 +34,11 @@ void price_take_curve(const struct policy_config *config, struct policy_guest *g
     *curve = curve_is_known(&signals->curve) ? signals->curve : (struct curve){0};
     for (size_t i = 0; i < PRICE_COUNT && !curve_is_known(&signals->curve); i++) {
         uint64_t age_us = min_u64(age_at_step((double)i), guest->demand.own_age_us);
-        curve->cheaper_bytes[i] = sub_u64(estimate_idle(guest, age_us), streamed);
+        curve->cheaper_bytes[i] = sub_u64(idle_bytes_at(&guest->seen.signals, age_us), streamed);
     }
     curve_bound(curve,
-                estimate_idle(guest, min_u64(config->min_cold_age_us, guest->demand.own_age_us)),
+                idle_bytes_at(&guest->seen.signals,
+                              min_u64(config->min_cold_age_us, guest->demand.own_age_us)),
                 guest->seen.maximum_bytes);
 }
 
@@ -59,6 +59,29 @@ uint64_t price_missing_bytes(const struct policy_guest *guest, double step)
     return curve_at(guest->estimate.curve.missing_bytes, step + MOVE_STEPS);
 }
 
+void price_demand(struct policy_guest *guest, double step)
+{
+    struct guest_demand *demand = &guest->demand;
+    uint64_t overhead = guest->estimate.overhead_bytes;
+    uint64_t held = held_bytes(guest);
+    uint64_t growth = growth_within(guest, LOOKAHEAD_US);
+    uint64_t bought = sub_u64(demand->optional_bytes, price_spare_bytes(guest, step));
+    if (price_missing_bytes(guest, step) >= demand->firmly_missing_bytes + demand->lot_bytes)
+        bought += demand->lot_bytes;
+    uint64_t need = demand->firm_bytes + bought;
+    demand->step = step;
+
+    /* The part of its floor that a guest does not use is lent to the others, until it grows. */
+    uint64_t base = demand->due_size_bytes + overhead;
+    if (!is_squeezed(guest) || !is_pressing(guest))
+        base = min_u64(base, max_u64(held + growth, need));
+
+    demand->base_bytes = min_u64(base, demand->cap_bytes);
+    demand->need_bytes = clamp_u64(need, demand->base_bytes, demand->cap_bytes);
+    demand->want_bytes =
+        clamp_u64(demand->soon_bytes + bought, demand->need_bytes, demand->cap_bytes);
+}
+
 /* Past the watermark's price, a guest with twice the shares pays half. */
 static double step_for(const struct guest_demand *demand, double step, double least_share_steps)
 {
@@ -76,7 +99,7 @@ static uint64_t demand_at(const struct round *round, double step, double least_s
     for (size_t i = 0; i < round->count; i++) {
         struct policy_guest *guest = round->guests[i];
         if (guest->demand.sharing)
-            estimate_demand(guest, step_for(&guest->demand, step, least_share_steps));
+            price_demand(guest, step_for(&guest->demand, step, least_share_steps));
         else
             sum += growth_within(guest, LOOKAHEAD_US);
         sum += guest->demand.want_bytes;
@@ -126,9 +149,7 @@ uint64_t price_cold_age_us(const struct policy_config *config, uint64_t price)
     if (!price)
         return UNKNOWN;
     uint64_t age_us = age_at_step(log2((double)price / LOWEST_PRICE));
-    size_t rung = IDLE_AGE_COUNT - 1;
-    while (rung > 0 && idle_ages_us[rung - 1] >= age_us)
-        rung--;
+    size_t rung = min_u64(idle_rung(age_us), IDLE_AGE_COUNT - 1);
     age_us = max_u64(idle_ages_us[rung], max_u64(config->min_cold_age_us, SHORTEST_LEASE_AGE_US));
     return age_us < config->cold_age_us ? age_us : UNKNOWN;
 }

@@ -25,3 +25,17 @@ void guest_snapshot_clear(struct guest_snapshot *guest)
 #undef X
     guest_signals_clear(&guest->signals);
 }
+
+size_t idle_rung(uint64_t age_us)
+{
+    size_t rung = 0;
+    while (rung < IDLE_AGE_COUNT && idle_ages_us[rung] < age_us)
+        rung++;
+    return rung;
+}
+
+uint64_t idle_bytes_at(const struct guest_signals *signals, uint64_t age_us)
+{
+    size_t rung = idle_rung(age_us);
+    return rung < IDLE_AGE_COUNT ? known_or(signals->idle_bytes[rung], 0) : 0;
+}

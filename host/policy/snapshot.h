@@ -88,6 +88,10 @@ void host_snapshot_clear(struct host_snapshot *host);
 void guest_signals_clear(struct guest_signals *signals);
 void guest_snapshot_clear(struct guest_snapshot *guest);
 
+/* The first of idle_ages_us that is at least this age, or IDLE_AGE_COUNT. */
+size_t idle_rung(uint64_t age_us);
+uint64_t idle_bytes_at(const struct guest_signals *signals, uint64_t age_us);
+
 /* The time since a moment; UNKNOWN, which is longer than any limit, if it never came. */
 static inline uint64_t since_us(uint64_t now_us, uint64_t then_us)
 {

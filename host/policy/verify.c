@@ -1,11 +1,10 @@
-/* Checks that a balloon follows its target, and that the host gets the memory. */
-#include "host/policy/stages.h"
+#include "host/policy/verify.h"
 
-#define STUCK_US (5 * SEC)
-#define VERDICT_US SEC /* for the resident set to be measured after the balloon has arrived */
-#define OVERHEAD_DECAY_US (500 * MSEC)
-#define RETRY_US (30 * SEC)
-#define RETRY_MAX_DOUBLINGS 5
+#define STUCK_US (5 * SEC) /* the driver tries again every 200 ms, so it has failed 25 times */
+#define VERDICT_US SEC     /* for the resident set to be measured after the balloon has arrived */
+#define OVERHEAD_DECAY_US (500 * MSEC) /* five readings of the resident set */
+#define RETRY_US (30 * SEC)   /* so that tries, of STUCK_US each, take a small part of the time */
+#define RETRY_MAX_DOUBLINGS 5 /* a guest that has been repaired waits 16 minutes at most */
 
 static void mark_failed(const struct round *round, struct guest_squeeze *squeeze,
                         enum guest_state failure)

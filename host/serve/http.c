@@ -7,7 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "host/serve/address.h"
+#include "host/address.h"
 #include "host/serve/metrics.h"
 
 #define CLIENTS_MOST 128 /* one more pushes out the oldest */

@@ -6,16 +6,17 @@
 
 #include "common/cleanup.h"
 #include "common/text.h"
-#include "host/history.h"
+#include "host/guest/history.h"
 #include "host/trace/trace.h"
+#include "proto/recorder.h"
 
-struct player {
-    struct policy_guest policy; /* first, so that the policy's pointers are players too */
+struct replayed {
+    struct policy_guest policy; /* first, so that the policy's pointers are these too */
     struct history history;
     char *name;
 };
 
-struct cast {
+struct guest_list {
     struct policy_guest **guests;
     size_t count;
 };
@@ -24,7 +25,7 @@ struct run {
     const struct policy_config *config;
     bool verbose;
     FILE *out;
-    struct cast cast;
+    struct guest_list list;
     struct pool_plan pool;
     uint64_t elapsed_us;
     uint64_t snapshots;
@@ -34,83 +35,83 @@ struct run {
     uint64_t peak_savable_bytes;
 };
 
-static void dismiss(struct cast *cast)
+static void free_guests(struct guest_list *list)
 {
-    for (size_t i = 0; i < cast->count; i++) {
-        struct player *player = (struct player *)cast->guests[i];
-        if (player)
-            free(player->name);
-        free(player);
+    for (size_t i = 0; i < list->count; i++) {
+        struct replayed *guest = (struct replayed *)list->guests[i];
+        if (guest)
+            free(guest->name);
+        free(guest);
     }
-    free(cast->guests);
-    *cast = (struct cast){0};
+    free(list->guests);
+    *list = (struct guest_list){0};
 }
 
 /* Guests keep their order from one snapshot to the next, so the search starts at hint. */
-static struct player *take_player(struct cast *cast, size_t hint, const char *name,
-                                  uint64_t found_us)
+static struct replayed *take_guest(struct guest_list *list, size_t hint, const char *name,
+                                   uint64_t found_us)
 {
-    for (size_t i = 0; i < cast->count; i++) {
-        struct policy_guest **slot = &cast->guests[(hint + i) % cast->count];
-        struct player *player = (struct player *)*slot;
-        if (player && player->policy.seen.found_us == found_us && strcmp(player->name, name) == 0) {
+    for (size_t i = 0; i < list->count; i++) {
+        struct policy_guest **slot = &list->guests[(hint + i) % list->count];
+        struct replayed *guest = (struct replayed *)*slot;
+        if (guest && guest->policy.seen.found_us == found_us && strcmp(guest->name, name) == 0) {
             *slot = NULL;
-            return player;
+            return guest;
         }
     }
-    struct player *player = calloc(1, sizeof(*player));
+    struct replayed *guest = calloc(1, sizeof(*guest));
     char *copy = strdup(name);
-    if (!player || !copy) {
-        free(player);
+    if (!guest || !copy) {
+        free(guest);
         free(copy);
         return NULL;
     }
-    policy_guest_init(&player->policy);
-    player->name = copy;
-    return player;
+    policy_guest_init(&guest->policy);
+    guest->name = copy;
+    return guest;
 }
 
-static int recast(struct cast *cast, json_object *guests, struct error *err)
+static int read_guests(struct guest_list *list, json_object *guests, struct error *err)
 {
     size_t count = json_object_array_length(guests);
-    struct cast fresh = {calloc(count + 1, sizeof(struct policy_guest *)), 0};
+    struct guest_list fresh = {calloc(count + 1, sizeof(struct policy_guest *)), 0};
     int result = fresh.guests ? 0 : error_set(err, -ENOMEM, "out of memory");
 
     for (size_t i = 0; i < count && fresh.guests && result == 0; i++) {
         struct guest_snapshot seen;
         const char *name;
         result = trace_decode_guest(json_object_array_get_idx(guests, i), &name, &seen, err);
-        struct player *player = result == 0 ? take_player(cast, i, name, seen.found_us) : NULL;
-        if (player) {
-            player->policy.seen = seen;
-            fresh.guests[fresh.count++] = &player->policy;
+        struct replayed *guest = result == 0 ? take_guest(list, i, name, seen.found_us) : NULL;
+        if (guest) {
+            guest->policy.seen = seen;
+            fresh.guests[fresh.count++] = &guest->policy;
         } else if (result == 0) {
             result = error_set(err, -ENOMEM, "out of memory");
         }
     }
-    dismiss(cast);
-    *cast = fresh;
+    free_guests(list);
+    *list = fresh;
     return result;
 }
 
 static void print_decisions(struct run *run)
 {
-    for (size_t i = 0; i < run->cast.count; i++) {
-        struct player *player = (struct player *)run->cast.guests[i];
-        enum news news = history_note(&player->history, run->config, &player->policy, &run->pool);
+    for (size_t i = 0; i < run->list.count; i++) {
+        struct replayed *guest = (struct replayed *)run->list.guests[i];
+        enum news news = history_note(&guest->history, run->config, &guest->policy, &run->pool);
         char name[256];
 
-        run->decisions[player->policy.plan.reason] += news != NEWS_NONE;
+        run->decisions[guest->policy.plan.reason] += news != NEWS_NONE;
         if (news == NEWS_MAJOR || (news == NEWS_MINOR && run->verbose))
             (void)fprintf(run->out, "%9.1fs  %s: %s\n", (double)run->elapsed_us / SEC,
-                          text_escape(player->name, name, sizeof(name)),
-                          decision_summary(history_get(&player->history, 0)).s);
+                          text_escape(guest->name, name, sizeof(name)),
+                          decision_summary(history_get(&guest->history, 0)).s);
     }
 }
 
-static int play(struct run *run, const char *text, struct error *err)
+static int play(json_object *line, void *data, struct error *err)
 {
-    AUTO_JSON json_object *line = json_tokener_parse(text);
+    struct run *run = data;
     struct host_snapshot host;
     json_object *guests;
 
@@ -120,17 +121,17 @@ static int play(struct run *run, const char *text, struct error *err)
 
     /* The clock starts again when the host reboots, and so does the policy. */
     if (host.now_us < run->pool.decided_us) {
-        dismiss(&run->cast);
+        free_guests(&run->list);
         pool_plan_init(&run->pool);
     } else {
         run->elapsed_us += host.now_us - run->pool.decided_us;
         run->pressure_us[run->pool.pressure] += host.now_us - run->pool.decided_us;
     }
-    result = recast(&run->cast, guests, err);
+    result = read_guests(&run->list, guests, err);
     if (result < 0)
         return result;
 
-    policy_decide(run->config, &host, run->cast.guests, run->cast.count, &run->pool);
+    policy_decide(run->config, &host, run->list.guests, run->list.count, &run->pool);
     print_decisions(run);
     run->snapshots++;
     run->peak_used_bytes = max_u64(run->peak_used_bytes, run->pool.used_bytes);
@@ -160,23 +161,11 @@ int replay(FILE *in, const char *name, const struct policy_config *config, bool 
            struct error *err)
 {
     struct run run = {.config = config, .verbose = verbose, .out = out};
-    AUTO_FREE char *text = NULL;
-    size_t size = 0;
-    ssize_t length;
-    struct error cause;
-    int result = 0;
 
     pool_plan_init(&run.pool);
-    /* A last line without its newline is one that ebbd is still writing. */
-    while (result == 0 && (length = getline(&text, &size, in)) > 0 && text[length - 1] == '\n')
-        result = play(&run, text, &cause);
-    dismiss(&run.cast);
-
-    if (result < 0)
-        return error_set(err, result, "%s:%" PRIu64 ": %s", name, run.snapshots + 1, cause.text);
-    if (run.snapshots == 0)
-        return error_set(err, -ENODATA, "%s: no snapshot; make a recording with --record FILE",
-                         name);
-    print_totals(&run);
-    return 0;
+    int result = recording_play(in, name, play, &run, err);
+    free_guests(&run.list);
+    if (result == 0)
+        print_totals(&run);
+    return result;
 }

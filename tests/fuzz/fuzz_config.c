@@ -1,5 +1,5 @@
 /* Either daemon's config is refused with a file and a line, or prints back to the same values. */
-#include "agent/settings.h"
+#include "agent/policy/settings.h"
 #include "host/config.h"
 #include "tests/fuzz/fuzz.h"
 

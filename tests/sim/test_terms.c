@@ -1,5 +1,5 @@
 /* Floors, ceilings and the size that an operator sets. */
-#include "host/history.h"
+#include "host/guest/history.h"
 #include "tests/sim/sim.h"
 
 /* Runs the world, and checks the reason of each decision that `ebbctl explain` would list. */

@@ -114,7 +114,7 @@ static void check_division(const struct world *world)
     uint64_t least = 0;
     for (size_t i = 0; i < world->count; i++) {
         const struct policy_guest *guest = &world->guests[i].policy;
-        given += guest->demand.sharing ? guest->demand.given_bytes : guest->seen.host_bytes;
+        given += guest->demand.sharing ? guest->demand.stake.given_bytes : guest->seen.host_bytes;
         least += guest->demand.sharing ? guest->demand.base_bytes : guest->seen.host_bytes;
     }
     uint64_t limit = sub_u64(world->pool.pool_bytes, known_or(world->host.reserved_bytes, 0));

@@ -1,8 +1,8 @@
 /* A made-up guest under the agent's policy and the default config, for one test at a time. */
 #pragma once
 
-#include "agent/policy/decide.h"
-#include "agent/settings.h"
+#include "agent/policy/describe.h"
+#include "agent/policy/settings.h"
 #include "tests/unit/unit.h"
 
 static struct agent_config config;

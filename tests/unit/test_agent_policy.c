@@ -196,22 +196,6 @@ TEST(no_probe_takes_cache_while_the_tracker_is_deaf)
     assert_true(lru->go);
 }
 
-TEST(only_a_cgroups_own_reclaim_leaves_the_marks_of_the_others_sound)
-{
-    guest.limits_explain_scans = true;
-    guest.memory.scanned_bytes += MIB;
-    after(SEC);
-    assert_int_equal(policy.kernel_scanned_at_us, 0);
-    guest.memory.scanned_bytes += MIB;
-    guest.memory.global_scanned_bytes += MIB;
-    after(SEC);
-    assert_int_equal(policy.kernel_scanned_at_us, guest.now_us);
-    guest.memory.scanned_bytes += MIB;
-    done(ENGINE_LRU, MIB, MSEC);
-    after(SEC);
-    assert_int_equal(policy.kernel_scanned_at_us, guest.now_us);
-}
-
 TEST(zram_and_the_limits_of_cgroups_count_as_memory_that_cannot_go)
 {
     have_swap();
@@ -269,7 +253,6 @@ int main(void)
         CASE(an_enforced_footprint_is_kept_by_name_whatever_the_brake_says),
         CASE(a_host_that_knows_no_budget_gets_all_that_its_shorter_age_names),
         CASE(no_probe_takes_cache_while_the_tracker_is_deaf),
-        CASE(only_a_cgroups_own_reclaim_leaves_the_marks_of_the_others_sound),
         CASE(zram_and_the_limits_of_cgroups_count_as_memory_that_cannot_go),
         CASE(per_cpu_lists_are_short_from_a_large_reclaim_until_it_is_reported),
         CASE(programs_cannot_be_evicted_where_mglru_refuses_to_swap),

@@ -66,7 +66,6 @@ TEST(the_accessed_bits_stay_until_the_lru_has_freed_what_any_step_swapped)
         done(ENGINE_LRU, lru->bytes, MSEC);
     }
     assert_in_range(freed, 34 * MIB, 40 * MIB);
-    after(SEC);
     finish_marking(MSEC);
     after(120 * SEC);
     assert_int_equal(mappings->take, PAGES_ANON); /* marks made after the LRU are sound */
@@ -81,7 +80,7 @@ TEST(without_the_lru_new_marks_follow_the_verdict_at_once)
     finish_marking(MSEC);
 }
 
-TEST(swap_cache_from_before_a_pass_is_not_owed)
+TEST(swap_cache_from_before_a_pass_is_not_drained)
 {
     guest.memory.swap_cache_bytes = 100 * MIB;
     come_to_a_verdict_without_damon();
@@ -247,6 +246,48 @@ TEST(neither_engine_trusts_its_marks_after_the_other_has_stood_in)
     assert_int_equal(sweep(SEC), 0);
 }
 
+TEST(only_a_cgroups_own_reclaim_leaves_the_marks_of_the_others_sound)
+{
+    guest.engines[ENGINE_DAMON].ready = guest.limits_explain_scans = true;
+    have_swap();
+    sweep(0);
+    guest.memory.scanned_bytes += MIB;
+    assert_int_equal(sweep(120 * SEC), PAGES_ANON);
+    guest.memory.scanned_bytes += MIB;
+    guest.memory.global_scanned_bytes += MIB;
+    assert_int_equal(sweep(120 * SEC), 0);
+    guest.memory.scanned_bytes += MIB;
+    done(ENGINE_LRU, MIB, MSEC);
+    assert_int_equal(sweep(120 * SEC), 0);
+}
+
+TEST(one_pass_judges_mapped_files_before_it_sweeps_and_marks_them_after)
+{
+    guest.engines[ENGINE_DAMON].ready = guest.engines[ENGINE_MAPPINGS].ready = true;
+    guest.memory.mapped_bytes = 100 * MIB;
+    sweep(0);
+    assert_int_equal(mappings->mark, PAGES_FILE);
+    done(ENGINE_MAPPINGS, 0, MSEC);
+    after(SEC);
+    after(120 * SEC);
+    assert_int_equal(mappings->take, PAGES_FILE);
+    assert_false(damon->go);
+    done(ENGINE_MAPPINGS, 50 * MIB, MSEC);
+    sweep(SEC);
+    assert_int_equal(mappings->mark, PAGES_FILE);
+}
+
+TEST(time_without_a_cpu_makes_no_program_cold)
+{
+    guest.engines[ENGINE_DAMON].ready = true;
+    have_swap();
+    sweep(0);
+    guest.paused_us += 100 * SEC;
+    after(200 * SEC);
+    assert_false(damon->go);
+    assert_int_equal(sweep(20 * SEC), PAGES_ANON);
+}
+
 TEST(damon_never_judges_files_under_mglru)
 {
     guest.engines[ENGINE_DAMON].ready = true;
@@ -254,6 +295,7 @@ TEST(damon_never_judges_files_under_mglru)
     sweep(0);
     assert_int_equal(sweep(120 * SEC), 0);
     guest.mglru = false;
+    assert_int_equal(sweep(SEC), 0); /* files have no marks yet */
     assert_int_equal(sweep(120 * SEC), PAGES_FILE);
 }
 
@@ -280,7 +322,7 @@ int main(void)
         CASE(a_mapping_is_finished_although_little_of_it_is_left),
         CASE(the_accessed_bits_stay_until_the_lru_has_freed_what_any_step_swapped),
         CASE(without_the_lru_new_marks_follow_the_verdict_at_once),
-        CASE(swap_cache_from_before_a_pass_is_not_owed),
+        CASE(swap_cache_from_before_a_pass_is_not_drained),
         CASE(mappings_are_not_judged_by_marks_that_failed_or_that_reclaim_spoilt),
         CASE(a_scan_that_found_nothing_is_paid_for_before_the_next),
         CASE(a_scan_that_found_cold_memory_is_repeated_on_credit),
@@ -292,6 +334,9 @@ int main(void)
         CASE(with_zram_the_sweep_works_alone),
         CASE(a_sweep_clears_no_accessed_bits_while_the_kernel_reclaims),
         CASE(neither_engine_trusts_its_marks_after_the_other_has_stood_in),
+        CASE(only_a_cgroups_own_reclaim_leaves_the_marks_of_the_others_sound),
+        CASE(one_pass_judges_mapped_files_before_it_sweeps_and_marks_them_after),
+        CASE(time_without_a_cpu_makes_no_program_cold),
         CASE(damon_never_judges_files_under_mglru),
         CASE(the_lru_probe_waits_a_cold_age_and_stops_at_the_first_refaults),
     };

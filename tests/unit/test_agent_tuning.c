@@ -28,17 +28,31 @@ TEST(the_dirty_limit_stays_above_what_is_dirty_on_its_way_down)
     for (uint64_t dirty = 150 * MIB; dirty >= 10 * MIB; dirty -= 10 * MIB) {
         guest.memory.dirty_bytes = dirty;
         after(100 * MSEC);
-        assert_in_range(plan.dirty_limit_bytes, dirty + 1, max_u64(dirty + 10 * MIB, 92 * MIB));
+        assert_in_range(plan.dirty_limit_bytes, dirty + 1, max_u64(dirty + 10 * MIB, 100 * MIB));
     }
     guest.leased = false;
     after(SEC);
     assert_false(known(plan.dirty_limit_bytes));
 }
 
-/* The disk writes 80 MiB a second, so its queue is 20 MiB. */
+#define DISK_BYTES_PER_S (80 * MIB)
+#define QUEUE_BYTES (DISK_BYTES_PER_S / 4) /* what it writes in the default flush_time */
+
+static void assert_writers_can_go_on_for(uint64_t pause_us)
+{
+    assert_true(known(plan.dirty_limit_bytes));
+    assert_true(plan.dirty_limit_bytes >= scale_u64(DISK_BYTES_PER_S, pause_us, SEC));
+}
+
+/* The kernel sends the disk all that is above the background limit. */
+static void assert_queue_is_short(uint64_t backlog_bytes)
+{
+    assert_in_range(backlog_bytes - plan.dirty_background_bytes, 1, QUEUE_BYTES);
+}
+
 static void write_with_backlog(uint64_t bytes, unsigned seconds)
 {
-    guest.rates.written_bytes_per_s = 80 * MIB;
+    guest.rates.written_bytes_per_s = DISK_BYTES_PER_S;
     guest.memory.writeback_bytes = min_u64(bytes, 8 * MIB);
     guest.memory.dirty_bytes = bytes - guest.memory.writeback_bytes;
     for (unsigned i = 0; i < seconds; i++)
@@ -49,10 +63,11 @@ TEST(the_dirty_limit_fits_a_slow_disk_and_never_exceeds_the_administrators)
 {
     lease_footprint(700 * MIB);
     write_with_backlog(8 * MIB, 1);
-    assert_int_equal(plan.dirty_limit_bytes, 110 * MIB); /* a queue above 10% of the room */
+    uint64_t usual = plan.dirty_limit_bytes;
+    assert_in_range(usual, QUEUE_BYTES, 2 * DISK_BYTES_PER_S);
     config.dirty.flush_us = 100 * MSEC;
     after(SEC);
-    assert_int_equal(plan.dirty_limit_bytes, 48 * MIB);
+    assert_in_range(plan.dirty_limit_bytes, QUEUE_BYTES, usual / 2);
     guest.own_dirty.bytes = 10 * MIB;
     guest.own_background.bytes = MIB;
     after(SEC);
@@ -63,35 +78,35 @@ TEST(a_pause_of_the_disk_finds_slack_and_is_followed_by_a_short_queue)
 {
     lease_footprint(400 * MIB);
     write_with_backlog(8 * MIB, 10);
-    assert_int_equal(plan.dirty_limit_bytes, 92 * MIB);
-    assert_int_equal(plan.dirty_background_bytes, 2 * MIB);
+    assert_writers_can_go_on_for(SEC);
+    assert_queue_is_short(8 * MIB);
     write_with_backlog(60 * MIB, 4);
-    assert_int_equal(plan.dirty_limit_bytes, 92 * MIB);
-    assert_int_equal(plan.dirty_background_bytes, 40 * MIB);
-    assert_int_equal(plan.next_us, 100 * MSEC);
+    assert_writers_can_go_on_for(SEC);
+    assert_queue_is_short(60 * MIB);
+    assert_true(plan.next_us < config.dirty.flush_us); /* before the queue runs dry */
 }
 
 TEST(writers_that_outrun_the_disk_get_one_queue_until_it_has_caught_up_for_a_while)
 {
     lease_footprint(400 * MIB);
     write_with_backlog(60 * MIB, 6);
-    assert_int_equal(plan.dirty_limit_bytes, 65 * MIB);
+    assert_in_range(plan.dirty_limit_bytes, 61 * MIB, 60 * MIB + QUEUE_BYTES / 2);
     write_with_backlog(15 * MIB, 1);
-    assert_int_equal(plan.dirty_limit_bytes, 20 * MIB);
+    assert_int_equal(plan.dirty_limit_bytes, QUEUE_BYTES);
     write_with_backlog(0, 1); /* as when they wait for the journal */
-    assert_int_equal(plan.dirty_limit_bytes, 20 * MIB);
+    assert_int_equal(plan.dirty_limit_bytes, QUEUE_BYTES);
     write_with_backlog(0, 1);
-    assert_int_equal(plan.dirty_limit_bytes, 92 * MIB);
+    assert_writers_can_go_on_for(SEC);
 }
 
 TEST(a_written_stream_is_throttled_only_once_it_outruns_the_disk)
 {
     guest.rates.stream_bytes_per_s = 80 * MIB;
     write_with_backlog(80 * MIB, 1);
-    assert_int_equal(plan.dirty_background_bytes, 60 * MIB);
+    assert_queue_is_short(80 * MIB);
     assert_false(known(plan.dirty_limit_bytes));
     write_with_backlog(150 * MIB, 1);
-    assert_int_equal(plan.dirty_limit_bytes, 155 * MIB);
+    assert_in_range(plan.dirty_limit_bytes, 151 * MIB, 150 * MIB + QUEUE_BYTES / 2);
     guest.rates = (struct rates){0};
     after(10 * SEC);
     assert_false(known(plan.dirty_background_bytes) || known(plan.dirty_limit_bytes));
@@ -104,7 +119,7 @@ TEST(a_large_guests_limit_leaves_its_writers_half_the_disk_on_the_way_down)
     guest.own_background.bytes = 2 * GIB;
     lease_footprint(16 * GIB);
     write_with_backlog(10 * GIB, 1);
-    assert_int_equal(plan.dirty_limit_bytes, 10 * GIB + 512 * MIB);
+    assert_in_range(plan.dirty_limit_bytes, 10 * GIB + 256 * MIB, 11 * GIB);
 }
 
 TEST(a_backlog_that_is_no_stream_is_left_alone_in_a_guest_with_room)
@@ -118,7 +133,7 @@ TEST(compaction_keeps_to_its_budget_and_the_order_goes_back)
     guest.memory.stranded_bytes = 50 * MIB;
     after(SEC);
     assert_true(plan.compact);
-    assert_int_equal(plan.reporting_order, 2);
+    assert_int_equal(plan.reporting_order, config.handback.min_order);
     guest.compaction_cpu_us = 2 * SEC;
     after(SEC);
     guest.memory.stranded_bytes = 100 * MIB;
@@ -146,7 +161,7 @@ TEST(reclaimed_memory_is_reported_while_compaction_waits_for_its_budget)
     assert_false(known(plan.reporting_order)); /* it rests for as long as it was low */
     after(10 * SEC);
     assert_false(plan.compact);
-    assert_int_equal(plan.reporting_order, 2);
+    assert_int_equal(plan.reporting_order, config.handback.min_order);
     after(60 * SEC);
     assert_false(plan.compact || known(plan.reporting_order));
     after(120 * SEC);

@@ -219,7 +219,7 @@ TEST(a_wrong_flag_says_what_to_write)
         const char *message;
     } cases[] = {
         {"--dry-rum", "did you mean --dry-run?"},
-        {"-zz", "unknown option '-zz'; see sample --help"},
+        {"-zz", "unknown option '-z'; see sample --help"},
         {"--pool", "write --pool SIZE"},
         {"--dry-run=no", "--dry-run takes no value"},
         {"--cold-age=5", "--cold-age '5': a duration needs a unit"},

@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "common/cleanup.h"
-#include "host/policy/stages.h"
+#include "host/policy/pool.h"
 #include "host/proc/memory.h"
 #include "host/proc/process.h"
 #include "tests/unit/unit.h"

@@ -1,7 +1,7 @@
 #include <stdlib.h>
 
 #include "common/units.h"
-#include "host/serve/address.h"
+#include "host/address.h"
 #include "host/serve/exposition.h"
 #include "tests/unit/unit.h"
 

@@ -5,7 +5,8 @@ import signal
 import pytest
 
 from agent_support import NO_HEAT, QUICK, SECOND, agent_in, lease, report_when
-from harness import Disk, MiB, Spec, holds_for, wait_for
+from harness import BUILD, Disk, MiB, Spec, holds_for, wait_for
+from harness.paths import run_tool
 
 VM = "/proc/sys/vm"
 SETTINGS = (f"cat {VM}/swappiness {VM}/dirty_*ratio {VM}/dirty_*bytes "
@@ -29,6 +30,20 @@ def test_a_dry_run_reports_and_changes_nothing(guest):
         assert report["dry_run"] is True and report["reclaimed_bytes"] == 0
         wait_for(lambda: "dry run: would reclaim: 48M" in guest.agent.log())
         assert guest.cached("/data/cold") == COLD and guest.run(SETTINGS) == before
+
+
+def test_a_recorded_reclaim_replays_alike_and_evicted_data_is_forgotten(guest, tmp_path):
+    guest.work("read", "/data/cold").wait()
+    forgetful = {"forget_after": "1s", "forget_interval": "1s"}
+    with agent_in(guest, "--record", "/run/trace", "--verbose", reclaim=QUICK,
+                  heat=forgetful) as channel:
+        report_when(channel, lambda r: r["heat_reclaimed_bytes"] >= COLD - MiB)
+        report_when(channel, lambda r: r["heat_ranges"] < COLD // MiB // 2)
+        assert "heat: tried" in guest.agent.log()
+        assert "cache: heat" in guest.run("ebb-agent status")
+    (tmp_path / "trace").write_text(guest.run("cat /run/trace; rm /run/trace") + "\n")
+    replayed = run_tool(BUILD / "ebb-agent", "--replay", tmp_path / "trace").decode()
+    assert "of cache was unused for 2s" in replayed and " 0 decided otherwise" in replayed
 
 
 def test_a_backup_does_not_push_out_an_idle_program(guest):

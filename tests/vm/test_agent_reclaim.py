@@ -130,12 +130,21 @@ def test_the_regions_method_sorts_reclaims_and_takes_changes_while_running(guest
     keep_touching(guest, 64 * MiB)
     cold = guest.work("cold-anon", size=COLD).ready()
     settings = {"heat": NO_HEAT,
-                "lru_sort": {"enabled": "yes", "cold_age": "1s", "hot_threshold": "10%"},
-                "damon": {"sample_interval": "50ms", "aggregation_interval": "400ms"}}
+                "lru_sort": {"enabled": "yes", "cold_age": "1s", "hot_threshold": "10%",
+                             "quota_time": "24ms", "quota_interval": "900ms",
+                             "watermark_high": "99%", "watermark_mid": "98%",
+                             "watermark_low": "0.1%", "watermark_interval": "1s"},
+                "damon": {"sample_interval": "50ms", "aggregation_interval": "400ms",
+                          "min_regions": 12}}
     with agent_in(guest, reclaim={"engine": "damon"}, **settings) as channel:
         report = report_when(channel, lambda r: r["sort_hot_bytes"] and r["sort_cold_bytes"])
         assert report["damon_tried_regions"] == swapped(guest, cold) == 0
         thread = guest.read(f"{DAMON}/0/pid")
+        # The kernel's own monitor keeps to these. Promotion and demotion share the time.
+        assert guest.run(f"cd {DAMON}/0/contexts/0; cat monitoring_attrs/nr_regions/min; "
+                         "cd schemes/1; cat quotas/ms quotas/reset_interval_ms; cd watermarks; "
+                         "cat high mid low interval_us").split() == [
+            "12", "12", "900", "990", "980", "1", "1000000"]
 
         settings["damon"]["max_regions"] = 50
         guest.agent.reload({"reclaim": {"engine": "damon", "cold_age": "1s", "quota_size": "32M"},

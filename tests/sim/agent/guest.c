@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#include "agent/settings.h"
+#include "agent/policy/describe.h"
+#include "agent/policy/settings.h"
 
 /* As in the tiny guest of 1 GiB under emulation. */
 #define KERNEL_BYTES (42 * MIB)

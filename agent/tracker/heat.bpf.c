@@ -1,0 +1,358 @@
+/* Adds up reads, writes and mapped faults for each range of each file, until the agent drains. */
+#include "agent/tracker/census.bpf.h"
+#include "agent/tracker/identity.bpf.h"
+
+#define RECENT_SLOTS 2048
+#define RECENT_COUNT_BITS 16
+#define NOTED_DRAINS 8 /* in a busy range, a page can look used for this many drains too long */
+#define WORD_SHIFT (HEAT_PAGE_SHIFT + 6)
+#define PIPE_BYTES 65536
+#define THIN_SAMPLE (16 * HEAT_SAMPLE)
+#define THIN_AFTER (8 * THIN_SAMPLE) /* so that a count is at most an eighth short */
+
+/* The kernel offers its tracing helpers only to programs that declare this. */
+char LICENSE[] SEC("license") = "GPL";
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 1); /* the agent sizes it */
+    __type(key, struct touch_key);
+    __type(value, struct touch);
+} touches SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 256);
+    __type(key, struct file_id);
+    __type(value, __u8);
+} untracked SEC(".maps");
+
+__u64 epoch; /* the agent changes it at each drain */
+__u64 drops;
+bool have_untracked;
+
+/* A ring. CPUs that race can lose an entry. */
+struct file_id deletions[HEAT_DELETIONS];
+__u32 deletion_count;
+__u64 release_count; /* shows that the programs run */
+
+struct recent_range recent[RECENT_SLOTS];
+
+struct sample {
+    __u32 weight; /* how many accesses this one stands for, or 0 if it adds nothing to the count */
+    bool skips_next;
+};
+
+/*
+ * A range that was busy up to the last drain is sampled at once, and its count is made up. One that
+ * stays busy is soon sampled thinly: a sample takes 700 instructions, and a skipped access 45.
+ */
+static __always_inline struct sample first_sample(struct recent_range *slot, __u64 tag)
+{
+    __u64 last = slot->tag_and_count ^ (tag - (1 << RECENT_COUNT_BITS));
+    bool busy = last >= 2 * HEAT_SAMPLE && !(last >> RECENT_COUNT_BITS);
+    bool renews = (tag >> RECENT_COUNT_BITS) % NOTED_DRAINS == 0;
+    bool thin = last >= THIN_AFTER || (renews && last >= 4 * HEAT_SAMPLE);
+
+    slot->tag_and_count = tag | (!busy ? 1 : thin ? THIN_AFTER : HEAT_SAMPLE);
+    if (!busy || renews)
+        __builtin_memset(&slot->noted, 0, sizeof(slot->noted));
+    if (!busy)
+        return (struct sample){1, false};
+    return (struct sample){1 + last % (last < THIN_AFTER ? HEAT_SAMPLE : THIN_SAMPLE), true};
+}
+
+static __always_inline struct sample sample(struct recent_range *slot, __u64 tag)
+{
+    __u64 count = slot->tag_and_count ^ tag;
+
+    if (count >> RECENT_COUNT_BITS) /* another range's, or another epoch's */
+        return first_sample(slot, tag);
+    count++;
+    slot->tag_and_count = tag | (count == THIN_AFTER + THIN_SAMPLE ? THIN_AFTER : count);
+    if (count <= HEAT_SAMPLE)
+        return (struct sample){1, count == HEAT_SAMPLE};
+    if (count % HEAT_SAMPLE || (count > THIN_AFTER && count % THIN_SAMPLE))
+        return (struct sample){0, true};
+    return (struct sample){count <= THIN_AFTER ? HEAT_SAMPLE : THIN_SAMPLE, true};
+}
+
+/* The bits of the pages from first_byte to last_byte, which lie in one word of a page_set. */
+static __always_inline __u64 bits_between(__u64 first_byte, __u64 last_byte)
+{
+    return (2ULL << (last_byte >> HEAT_PAGE_SHIFT) % 64) -
+           (1ULL << (first_byte >> HEAT_PAGE_SHIFT) % 64);
+}
+
+struct access {
+    struct file_id id;
+    struct file_id parent;
+    __u64 start;
+    __u64 end;
+    __u64 file_bytes;
+    struct page_set noted;
+    __u32 weight;
+    bool write;
+    bool sequential;
+    bool fault;
+    bool sampled;
+}; /* with no padding, since the verifier wants every byte written */
+
+static __always_inline struct touch *touch_of(const struct access *access, __u64 index)
+{
+    struct touch_key key = {access->id, index};
+    struct touch *touch = bpf_map_lookup_elem(&touches, &key);
+    if (touch)
+        return touch;
+    struct touch fresh;
+    __builtin_memset(&fresh, 0, sizeof(fresh));
+    fresh.parent = access->parent;
+    bpf_map_update_elem(&touches, &key, &fresh, BPF_NOEXIST);
+    return bpf_map_lookup_elem(&touches, &key);
+}
+
+CHECKED_ONCE int note_range(__u32 step, struct access *access)
+{
+    if (!access)
+        return 0;
+    __u64 index = (access->start >> HEAT_RANGE_SHIFT) + step;
+    __u64 base = index << HEAT_RANGE_SHIFT;
+    struct touch *touch = touch_of(access, index);
+    if (!touch) {
+        __sync_fetch_and_add(&drops, 1);
+        return 0;
+    }
+
+    struct touch_times *times = access->write ? &touch->times[1] : &touch->times[0];
+    times->last_ns = bpf_ktime_get_ns();
+    if (!times->first_ns)
+        times->first_ns = times->last_ns;
+    times->count += access->weight;
+    times->calls += step ? 0 : access->weight;
+
+    __u64 from = step ? 0 : access->start - base;
+    __u64 to = access->end - base < HEAT_RANGE_BYTES ? access->end - base : HEAT_RANGE_BYTES;
+#pragma clang loop unroll(full)
+    for (__u64 word = 0; word < HEAT_SET_WORDS; word++) {
+        __u64 low = from > word << WORD_SHIFT ? from : word << WORD_SHIFT;
+        __u64 high = to < (word + 1) << WORD_SHIFT ? to : (word + 1) << WORD_SHIFT;
+        touch->pages.words[word] |=
+            access->noted.words[word] | (low < high ? bits_between(low, high - 1) : 0);
+    }
+    touch->read_bytes += access->write ? 0 : (to - from) * access->weight;
+    touch->file_bytes = access->file_bytes;
+    touch->random |= !access->sequential;
+    touch->faulted |= access->fault;
+    touch->sampled |= access->sampled;
+    if (access->sequential && !from && touch->passes < 255)
+        touch->passes++;
+    if (have_cgroup_ranks) {
+        struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+        __u8 rank = rank_of((__u64)BPF_CORE_READ(task, cgroups, dfl_cgrp));
+        touch->rank = rank > touch->rank ? rank : touch->rank;
+    }
+    return 0;
+}
+
+static __always_inline bool is_untracked(struct file_id *id)
+{
+    struct file_id filesystem = {.device = id->device};
+    return have_untracked &&
+           (bpf_map_lookup_elem(&untracked, id) || bpf_map_lookup_elem(&untracked, &filesystem));
+}
+
+static long next_range(__u32 step, struct access *access)
+{
+    return note_range(step, access) != 0;
+}
+
+CHECKED_ONCE int note_ranges(struct access *given)
+{
+    if (!given)
+        return 0;
+    struct access access = *given;
+    __u64 count = ((access.end - 1) >> HEAT_RANGE_SHIFT) - (access.start >> HEAT_RANGE_SHIFT) + 1;
+    bpf_loop(count, next_range, &access, 0);
+    return 0;
+}
+
+/* A hook's pointers are typed and can be followed directly, at a fraction of identify's cost. */
+static __always_inline bool identify_open(const struct file *file, struct access *access)
+{
+    struct inode *inode = file->f_mapping->host;
+    struct super_block *super = inode->i_sb;
+    if (super->s_magic == BDEVFS_MAGIC)
+        return identify(inode, &access->id);
+    struct inode *parent = file->f_path.dentry->d_parent->d_inode;
+    access->id.inode = inode->i_ino;
+    access->id.generation = inode->i_generation;
+    access->parent.inode = parent->i_ino;
+    access->parent.generation = parent->i_generation;
+    access->id.device = access->parent.device = super->s_dev;
+    return is_followed(super->s_magic, inode->i_mode);
+}
+
+enum access_kind {
+    ACCESS_READ,
+    ACCESS_WRITE,
+    ACCESS_FAULT,
+    ACCESS_WRITE_FAULT,
+};
+
+static __always_inline bool is_write(enum access_kind kind)
+{
+    return kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
+}
+
+/*
+ * Knows a file by the address of its cache, which takes the fewest loads. The verifier lets no
+ * pointer be multiplied, but a difference is a number.
+ */
+static __always_inline __u64 hash_of(const struct file *file, __u64 start, enum access_kind kind)
+{
+    const __u64 odd = 0x9e3779b97f4a7c15ULL;
+    __u64 hash = ((__u64)file->f_mapping - (__u64)recent) * odd;
+    return (hash + (start >> HEAT_RANGE_SHIFT) * 2 + is_write(kind)) * odd;
+}
+
+static __always_inline struct recent_range *recent_slot(__u64 hash)
+{
+    return &recent[(hash >> 32) % RECENT_SLOTS];
+}
+
+static __always_inline __u64 *noted_word(struct recent_range *slot, __u64 start)
+{
+    return &slot->noted.words[(start >> WORD_SHIFT) % HEAT_SET_WORDS];
+}
+
+static __attribute__((noinline)) int note_fully(struct file *file, __u64 start, __u64 size,
+                                                enum access_kind kind)
+{
+    struct address_space *mapping = file->f_mapping;
+    bool write = is_write(kind);
+    __u64 last = start + size - 1;
+    __u64 hash = hash_of(file, start, kind);
+    struct recent_range *slot = recent_slot(hash);
+    struct sample taken = {1, false};
+
+    if (!((start ^ last) >> WORD_SHIFT)) {
+        __u64 *noted = noted_word(slot, start);
+        __u64 bits = bits_between(start, last);
+        taken = sample(slot, (hash + epoch) << RECENT_COUNT_BITS);
+        if (!taken.weight && (*noted & bits) == bits)
+            return 0;
+        /* A reader in small steps would come here for each page, and has read ahead anyway. */
+        *noted |=
+            !taken.weight && !write && start == (__u64)file->f_ra.prev_pos ? bits | -bits : bits;
+    }
+
+    struct access access = {.start = start, .end = start + size, .weight = taken.weight};
+    if (taken.skips_next)
+        access.noted = slot->noted;
+    if (!identify_open(file, &access) || is_untracked(&access.id))
+        return 0;
+    access.sampled = taken.skips_next;
+    access.write = write;
+    access.fault = kind >= ACCESS_FAULT;
+    access.file_bytes = mapping->host->i_size;
+    if (kind == ACCESS_WRITE) {
+        access.sequential = start >= access.file_bytes;
+        if (access.end > access.file_bytes)
+            access.file_bytes = access.end;
+    } else {
+        access.sequential = kind == ACCESS_READ && (!start || start == (__u64)file->f_ra.prev_pos);
+        if (access.end > access.file_bytes)
+            access.end = access.file_bytes;
+    }
+    if (access.end <= start)
+        return 0;
+    if (!((start ^ last) >> HEAT_RANGE_SHIFT))
+        note_range(0, &access);
+    else
+        note_ranges(&access);
+    return 0;
+}
+
+/* This is all that most reads of a busy range run: those between samples, of pages all noted. */
+static __always_inline int note(struct file *file, __u64 start, __u64 size, enum access_kind kind)
+{
+    __u64 hash = hash_of(file, start, kind);
+    struct recent_range *slot = recent_slot(hash);
+    __u64 next = slot->tag_and_count + 1;
+    __u64 count = next - ((hash + epoch) << RECENT_COUNT_BITS);
+    bool skipped = count - (THIN_AFTER + 1) < THIN_SAMPLE - 1 ||
+                   (count - HEAT_SAMPLE < THIN_AFTER - HEAT_SAMPLE && count % HEAT_SAMPLE);
+
+    if (!skipped || (start ^ (start + size - 1)) >> WORD_SHIFT || ~*noted_word(slot, start))
+        return note_fully(file, start, size, kind);
+    slot->tag_and_count = next;
+    return 0;
+}
+
+static __always_inline int note_iocb(const __u64 *args, enum access_kind kind)
+{
+    struct kiocb *iocb = (struct kiocb *)args[0];
+    struct iov_iter *iter = (struct iov_iter *)args[1];
+    return note(iocb->ki_filp, iocb->ki_pos, iter->count, kind);
+}
+
+SEC("fentry/filemap_read")
+int on_read(const __u64 *args)
+{
+    return note_iocb(args, ACCESS_READ);
+}
+
+/* sendfile and splice. Before 6.5 they went through filemap_read. */
+SEC("fentry/filemap_splice_read")
+int on_splice(const __u64 *args)
+{
+    __u64 start = 0;
+    bpf_probe_read_kernel(&start, sizeof(start), (void *)args[1]);
+    /* The caller asks for all that is left, and gets a pipeful. */
+    __u64 size = args[3] < PIPE_BYTES ? args[3] : PIPE_BYTES;
+    return note((struct file *)args[0], start, size, ACCESS_READ);
+}
+
+SEC("fentry/generic_perform_write")
+int on_write(const __u64 *args)
+{
+    return note_iocb(args, ACCESS_WRITE);
+}
+
+SEC("fentry/iomap_file_buffered_write")
+int on_iomap_write(const __u64 *args)
+{
+    return note_iocb(args, ACCESS_WRITE);
+}
+
+SEC("fentry/filemap_fault")
+int on_fault(const __u64 *args)
+{
+    struct vm_fault *fault = (struct vm_fault *)args[0];
+    return note(fault->vma->vm_file, fault->pgoff << page_shift, 1,
+                fault->flags & FAULT_FLAG_WRITE ? ACCESS_WRITE_FAULT : ACCESS_FAULT);
+}
+
+/* A read fault on a cached page is served here, and never reaches filemap_fault. */
+SEC("fentry/filemap_map_pages")
+int on_fault_around(const __u64 *args)
+{
+    struct vm_fault *fault = (struct vm_fault *)args[0];
+    return note(fault->vma->vm_file, fault->pgoff << page_shift, 1, ACCESS_FAULT);
+}
+
+/* Every inode that leaves memory passes here. One with no links has left its disk too. */
+SEC("fentry/truncate_inode_pages_final")
+int on_release(const __u64 *args)
+{
+    struct inode *inode = ((struct address_space *)args[0])->host;
+    struct file_id id;
+    release_count++;
+    if (inode->i_nlink || !identify(inode, &id))
+        return 0;
+    deletions[deletion_count % HEAT_DELETIONS] = id;
+    deletion_count++;
+    return 0;
+}

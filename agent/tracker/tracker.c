@@ -1,0 +1,259 @@
+#include "agent/tracker/tracker.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "agent/kernel/self.h"
+
+/* After work that took t, the next of its kind waits this many times t. */
+#define CALM_REST 400
+#define HURRIED_REST 25
+
+#define CENSUS_SLICE_US (5 * MSEC)
+#define CENSUS_MIN_GAP_US (500 * MSEC)
+#define CENSUS_MAX_GAP_US (30 * SEC) /* mappings come and go with no change in the counters */
+#define CENSUS_NOTICES_BYTES (256 * KIB)
+
+static void census_slice(void *data);
+
+struct tracker *tracker_open(struct loop *loop, uint32_t max_ranges, uint64_t memory_bytes,
+                             struct error *err)
+{
+    struct tracker *tracker = calloc(1, sizeof(*tracker));
+    if (!tracker || table_init(&tracker->table, max_ranges, memory_bytes) < 0 ||
+        !(tracker->census.timer = timer_new(loop, census_slice, tracker)))
+        error_set(err, -ENOMEM, "out of memory");
+    else if ((tracker->probes = probes_open(memory_bytes, err)))
+        return tracker;
+    tracker_close(tracker);
+    return NULL;
+}
+
+void tracker_close(struct tracker *tracker)
+{
+    if (!tracker)
+        return;
+    timer_free(tracker->census.timer);
+    mounts_free(&tracker->census.mounts);
+    probes_close(tracker->probes);
+    table_free(&tracker->table);
+    free(tracker);
+}
+
+uint64_t tracker_now_us(const struct tracker *tracker)
+{
+    return monotonic_us() - tracker->paused_us;
+}
+
+bool tracker_ignores(const struct tracker *tracker, const struct file_id *id)
+{
+    for (size_t i = 0; i < tracker->untracked_count; i++) {
+        const struct file_id *entry = &tracker->untracked[i];
+        if (entry->inode ? same_file(entry, id) : entry->device == id->device)
+            return true;
+    }
+    return false;
+}
+
+static uint64_t followed_cache_bytes(const struct memory *memory)
+{
+    return sub_u64(memory->cache_bytes, memory->buffer_bytes);
+}
+
+static void census_end(struct tracker *tracker)
+{
+    struct census *census = &tracker->census;
+    if (census->whole) {
+        learn_census_end(&tracker->table, &tracker->context);
+        uint64_t throughout =
+            min_u64(followed_cache_bytes(&census->began_with), tracker->cache_bytes);
+        tracker->foreign_bytes = sub_u64(throughout, census->seen_bytes);
+    }
+    mounts_free(&census->mounts);
+    census->running = false;
+    census->ended_us = tracker->context.now_us;
+    tracker->survey_due_us = 0;
+}
+
+static void census_step(struct tracker *tracker)
+{
+    struct census *census = &tracker->census;
+    const struct sighting *sightings = probes_census(tracker->probes, &census->cursor);
+    for (const struct sighting *seen = sightings; seen < sightings + census->cursor.count; seen++) {
+        struct page_set cached = set_from_kernel(&seen->cached, tracker->context.page_bytes);
+        census->seen_bytes += census->cursor.device ? set_bytes(&cached) : 0;
+        if (!tracker_ignores(tracker, &seen->file))
+            learn_sighting(&tracker->table, &tracker->context, seen, &tracker->traffic);
+    }
+    if (census->cursor.state == CENSUS_RUNNING)
+        return;
+    census->whole &= census->cursor.state == CENSUS_DONE;
+    if (census->next_mount == census->mounts.count)
+        census_end(tracker);
+    else
+        census->cursor =
+            (struct census_cursor){.device = census->mounts.items[census->next_mount++].device};
+}
+
+static void census_slice(void *data)
+{
+    struct tracker *tracker = data;
+    struct census *census = &tracker->census;
+    uint64_t began_cpu_us = thread_cpu_us();
+    uint64_t began_us = tracker->context.now_us = tracker_now_us(tracker);
+    do
+        census_step(tracker);
+    while (census->running && tracker_now_us(tracker) - began_us < CENSUS_SLICE_US);
+    census->cost_us += thread_cpu_us() - began_cpu_us;
+    if (census->running)
+        timer_arm(census->timer, CENSUS_SLICE_US);
+}
+
+static bool census_is_due(const struct tracker *tracker, const struct memory *now, bool hurried)
+{
+    const struct census *census = &tracker->census;
+    const struct memory *then = &census->began_with;
+    uint64_t since_us = tracker->context.now_us - census->ended_us;
+    uint64_t moved_bytes = max_u64(sub_u64(now->cache_bytes, then->cache_bytes),
+                                   sub_u64(then->cache_bytes, now->cache_bytes));
+    bool changed = !census->whole || moved_bytes > CENSUS_NOTICES_BYTES ||
+                   now->scanned_bytes != then->scanned_bytes;
+    return !census->running && since_us >= (changed ? CENSUS_MIN_GAP_US : CENSUS_MAX_GAP_US) &&
+           since_us >= census->cost_us * (hurried ? HURRIED_REST : CALM_REST);
+}
+
+/* Block devices' own caches come first, as device 0. */
+static void census_begin(struct tracker *tracker, const struct memory *memory)
+{
+    struct census *census = &tracker->census;
+    tracker->context.kernel_reclaimed = memory->scanned_bytes != census->began_with.scanned_bytes;
+    *census = (struct census){.running = true, .began_with = *memory, .timer = census->timer};
+    census->whole = mounts_read(&census->mounts) == 0;
+    learn_census_begin(&tracker->table);
+    census_slice(tracker);
+}
+
+/* An access may have come before the guest lost its CPU, and so errs towards the young side. */
+static __u64 on_table_clock(const struct tracker *tracker, uint64_t ns)
+{
+    if (!ns)
+        return 0;
+    uint64_t us = sub_u64(ns / 1000, tracker->drained_paused_us);
+    return min_u64(us, tracker->context.now_us) * 1000;
+}
+
+static void take_touch(const struct touch_key *key, const struct touch *touch, void *data)
+{
+    struct tracker *tracker = data;
+    struct touch timed = *touch;
+    for (struct touch_times *times = timed.times; times < timed.times + 2; times++) {
+        times->first_ns = on_table_clock(tracker, times->first_ns);
+        times->last_ns = on_table_clock(tracker, times->last_ns);
+    }
+    if (!tracker_ignores(tracker, &key->file))
+        learn_touch(&tracker->table, &tracker->context, key, &timed, &tracker->traffic);
+}
+
+static void take_deletion(const struct file_id *id, void *data)
+{
+    learn_deletion(&((struct tracker *)data)->table, id);
+}
+
+static void drain(struct tracker *tracker)
+{
+    static const struct drain_handler handler = {take_touch, take_deletion};
+    tracker->fullness_ppm = probes_drain(tracker->probes, &handler, tracker);
+    uint64_t drops = probes_drops(tracker->probes);
+    bool was_deaf = tracker->deaf;
+    tracker->deaf = !probes_are_live(tracker->probes);
+    if (drops != tracker->kernel_drops || tracker->deaf || was_deaf) {
+        tracker->table.blind_until = ticks(tracker->context.now_us);
+        tracker->survey_due_us = 0;
+    }
+    tracker->kernel_drops = drops;
+    tracker->drained_paused_us = tracker->paused_us;
+}
+
+static void forget(struct tracker *tracker, const struct agent_config *config)
+{
+    struct heat_table *table = &tracker->table;
+    uint64_t now_us = tracker->context.now_us;
+    bool full = table->range_count == table->capacity;
+    if (now_us - tracker->forgot_at_us < (full ? min_u64(5 * SEC, config->heat.forget_interval_us)
+                                               : config->heat.forget_interval_us))
+        return;
+    learn_forget(table, now_us, config->heat.forget_after_us);
+    tracker->forgot_at_us = now_us;
+    if (full && table->range_count < table->capacity)
+        tracker->census.whole = false; /* there is room for what the last one dropped */
+}
+
+void tracker_update(struct tracker *tracker, const struct agent_config *config,
+                    const struct snapshot *snapshot, const struct terms *terms, bool hurried)
+{
+    struct heat_context *context = &tracker->context;
+    const struct memory *memory = &snapshot->memory;
+    if (terms->cold_age_us != context->cold_age_us ||
+        terms->reread_budget_ppm != context->reread_budget_ppm ||
+        worth_level((float)terms->price_ppm) > context->price_level)
+        tracker->survey_due_us = 0;
+    if (!context->now_us)
+        tracker->drained_paused_us = snapshot->paused_us;
+    tracker->paused_us = snapshot->paused_us;
+    context->now_us = max_u64(context->now_us, snapshot->now_us - snapshot->paused_us);
+    context_from_terms(context, snapshot, terms);
+    context->page_bytes = (uint64_t)getpagesize();
+    tracker->cache_bytes = followed_cache_bytes(memory);
+    tracker->foreign_bytes = min_u64(tracker->foreign_bytes, tracker->cache_bytes);
+
+    drain(tracker);
+    forget(tracker, config);
+    if (census_is_due(tracker, memory, hurried))
+        census_begin(tracker, memory);
+    if (context->now_us >= tracker->survey_due_us) {
+        /* A small table is cheap enough to add up every time. */
+        uint64_t began_cpu_us = thread_cpu_us();
+        heat_survey(&tracker->table, context, &tracker->survey);
+        uint64_t cost_us = sub_u64(thread_cpu_us() - began_cpu_us, MSEC);
+        tracker->survey_due_us = context->now_us + cost_us * (hurried ? HURRIED_REST : CALM_REST);
+    }
+}
+
+uint64_t tracker_patience_us(const struct tracker *tracker)
+{
+    if (tracker->fullness_ppm > PPM / 4)
+        return 200 * MSEC;
+    return tracker->fullness_ppm > PPM / 8 ? SEC : UNKNOWN;
+}
+
+void tracker_set_untracked(struct tracker *tracker, const struct file_id *ids, size_t count)
+{
+    struct heat_table *table = &tracker->table;
+    count = min_u64(count, MAX_UNTRACKED);
+    if (count == tracker->untracked_count &&
+        memcmp(ids, tracker->untracked, count * sizeof(*ids)) == 0)
+        return;
+    memcpy(tracker->untracked, ids, count * sizeof(*ids));
+    tracker->untracked_count = count;
+    (void)probes_set_untracked(tracker->probes, ids, count); /* only saves work: both filter */
+    for (struct heat_range *range = NULL; (range = table_next(table, range));)
+        if (tracker_ignores(tracker, &file_of(table, range)->id))
+            table_remove(table, range);
+    tracker->survey_due_us = 0;
+    tracker->census.whole = false; /* take another soon */
+}
+
+/* A file stays protected while any cgroup is. The next update ranks the rest afresh. */
+void tracker_set_ranks(struct tracker *tracker, const struct cgroup_ranks *ranks)
+{
+    struct heat_table *table = &tracker->table;
+    (void)probes_set_cgroup_ranks(tracker->probes, ranks->ids, ranks->ranks, ranks->count);
+    bool protects = memchr(ranks->ranks, RANK_PROTECTED, ranks->count) != NULL;
+    for (uint32_t i = 1; i < table->file_end; i++)
+        if (!protects || table->files[i].rank != RANK_PROTECTED)
+            table->files[i].rank = RANK_NORMAL;
+    tracker->census.whole = false;
+    tracker->census.cost_us = tracker->census.ended_us = 0;
+}

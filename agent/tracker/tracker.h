@@ -1,0 +1,62 @@
+/* The heat tracker at work: drains the kernel's counts into the table, and takes the census. */
+#pragma once
+
+#include "agent/heat/choose.h"
+#include "agent/kernel/cgroup.h"
+#include "agent/kernel/mounts.h"
+#include "agent/policy/gate.h"
+#include "agent/tracker/probes.h"
+#include "common/loop.h"
+
+#define MAX_UNTRACKED 256
+
+struct census {
+    bool running;
+    bool whole; /* no walk was lost */
+    struct mounts mounts;
+    size_t next_mount;
+    struct census_cursor cursor;
+    uint64_t seen_bytes;
+    uint64_t cost_us;
+    uint64_t ended_us;
+    struct memory began_with;
+    struct timer *timer;
+};
+
+struct tracker {
+    struct probes *probes;
+    struct heat_table table;
+    struct heat_context context;
+    struct heat_traffic traffic;
+    struct survey survey;
+    uint64_t paused_us; /* for which the guest got no CPU; the table's clock leaves that out */
+    uint64_t drained_paused_us; /* the same, at the last drain */
+    uint64_t survey_due_us;     /* 0 when it is known to be stale */
+    uint64_t forgot_at_us;
+    uint64_t kernel_drops;
+    uint64_t fullness_ppm; /* of the kernel's map at the last drain */
+    uint64_t foreign_bytes;
+    uint64_t cache_bytes;
+    bool deaf; /* its programs do not run, so their silence means nothing */
+    struct census census;
+    struct file_id untracked[MAX_UNTRACKED];
+    size_t untracked_count;
+};
+
+struct tracker *tracker_open(struct loop *loop, uint32_t max_ranges, uint64_t memory_bytes,
+                             struct error *err);
+void tracker_close(struct tracker *tracker);
+
+/* Brings the traffic and the survey up to date. hurried: memory is short, so haste is worth CPU. */
+void tracker_update(struct tracker *tracker, const struct agent_config *config,
+                    const struct snapshot *snapshot, const struct terms *terms, bool hurried);
+
+/* The time now, on the table's clock. */
+uint64_t tracker_now_us(const struct tracker *tracker);
+
+/* How soon it must be updated again, so that the kernel's map does not fill. */
+uint64_t tracker_patience_us(const struct tracker *tracker);
+
+bool tracker_ignores(const struct tracker *tracker, const struct file_id *id);
+void tracker_set_untracked(struct tracker *tracker, const struct file_id *ids, size_t count);
+void tracker_set_ranks(struct tracker *tracker, const struct cgroup_ranks *ranks);

@@ -1,0 +1,171 @@
+#include "host/guest/intake.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "host/guest/signals.h"
+
+/* Balloon statistics stand in for an agent that has been quiet for this long. */
+#define AGENT_GONE_US (60 * SEC)
+
+#define OUT_OF_MEMORY_BYTES (16 * MIB)
+
+void forget_agent(struct guest *guest)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    report_clear(&guest->report);
+    guest->report_us = seen->heard_us = UNKNOWN;
+    seen->has_agent = false;
+    guest_signals_clear(&seen->signals);
+}
+
+static void on_report(const struct report *report, bool pressure, void *data)
+{
+    struct guest *guest = data;
+    struct guest_snapshot *seen = &guest->policy.seen;
+    uint64_t maximum = guest->facts.maximum_bytes;
+    bool first = !seen->has_agent;
+
+    guest->report = *report;
+    report_discard_absurd(&guest->report, maximum);
+    guest->report_us = seen->heard_us = monotonic_us();
+    seen->has_agent = true;
+    signals_from_report(&guest->report, maximum, guest->owner.size_bytes, guest->report_us,
+                        &seen->signals);
+    if (report->has_balloon == TRISTATE_NO)
+        owner_emptied(&guest->owner, maximum);
+
+    /* Deflate-on-OOM frees a MiB at a time. An operator's raise leaves far more. */
+    if (guest->facts.autodeflate && guest->report.available_bytes < OUT_OF_MEMORY_BYTES &&
+        known(guest->report.balloon_bytes))
+        owner_ran_out(&guest->owner, maximum - guest->report.balloon_bytes);
+
+    bool urgent = pressure && known(guest_target(guest));
+    if (urgent || first)
+        guest->context->changed(urgent, guest->context->data);
+}
+
+static void on_malformed(void *data)
+{
+    struct guest *guest = data;
+    guest->bad_messages++;
+}
+
+static void follow_channel(struct guest *guest)
+{
+    static const struct link_handler handler = {on_report, on_malformed};
+    const char *path = guest->facts.channel_path;
+
+    if (guest->link && strcmp(link_path(guest->link), path) != 0) {
+        link_free(guest->link);
+        guest->link = NULL;
+        forget_agent(guest);
+    }
+    if (!guest->link && *path)
+        guest->link = link_new(guest->context->loop, path, &handler, guest);
+}
+
+void guest_take_facts(struct guest *guest, const struct call *call)
+{
+    /* Memory that is plugged in or out moves the size by as much, and that is no one's balloon. */
+    if (guest->inspected && call->facts.maximum_bytes != guest->facts.maximum_bytes) {
+        guest_signals_clear(&guest->policy.seen.signals);
+        guest->tasks |= TASK_STATS;
+        if (known(guest->owner.size_bytes))
+            guest->queued_bytes =
+                owner_resized(&guest->owner, guest->facts.maximum_bytes, call->facts.maximum_bytes);
+    }
+    guest->facts = call->facts;
+    guest->stored_bytes = call->stored_bytes;
+    guest->policy.seen.paused = call->paused;
+    guest->arriving = call->arriving;
+    guest->inspected = true;
+    guest->inspected_us = monotonic_us();
+    follow_channel(guest);
+    guest->context->changed(false, guest->context->data);
+}
+
+static void follow_size(struct guest *guest, uint64_t size_bytes, uint64_t now_us)
+{
+    struct balloon_owner *owner = &guest->owner;
+    struct balloon_record record;
+    bool held = known(owner->target_bytes);
+
+    if (!known(owner->size_bytes)) {
+        bool recorded = ledger_get(guest->context->ledger, guest->uuid, &record) &&
+                        record.operator_bytes <= guest->facts.maximum_bytes;
+        uint64_t carried = guest->facts.operator_balloon_bytes;
+        uint64_t own =
+            known(carried) ? sub_u64(guest->facts.maximum_bytes, carried) : guest->stored_bytes;
+        owner_init(owner, size_bytes, own, recorded ? &record : NULL, now_us);
+        return;
+    }
+    guest->size_is_stale &= size_bytes != owner->operator_bytes;
+    owner_saw(owner, size_bytes, now_us);
+    if (!held || known(owner->target_bytes))
+        return;
+
+    /*
+     * The balloon has been taken from ebb. If it is empty, either an operator asked for that, or
+     * the driver was unloaded and would go back to ebb's target when it is loaded again.
+     */
+    bool empty = size_bytes == guest->facts.maximum_bytes && !guest->context->dry_run;
+    guest->queued_bytes = empty ? size_bytes : UNKNOWN;
+}
+
+static void follow_process(struct guest *guest, pid_t pid)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    if (pid == guest->pid)
+        return;
+    if (guest->process_fd >= 0)
+        close(guest->process_fd);
+    guest->process_fd = pid ? process_open(pid) : -1;
+    guest->pid = guest->process_fd >= 0 ? pid : 0;
+
+    uint64_t age_us = guest->pid ? process_age_us(pid) : UNKNOWN;
+    if (known(age_us) && !known(seen->booted_us))
+        seen->booted_us = sub_u64(monotonic_us(), age_us);
+}
+
+/* The guest renews its statistics once a period, and they fit the size only if that stood still. */
+static void follow_guest_stats(struct guest *guest, uint64_t now_us)
+{
+    struct guest_snapshot *seen = &guest->policy.seen;
+    const struct balloon_stats *stats = &guest->stats;
+    const struct balloon_stats *earlier = &guest->guest_stats;
+
+    if (!known(stats->updated_s) || stats->updated_s == 0 || stats->updated_s == earlier->updated_s)
+        return;
+    if (known(earlier->updated_s) && guest->facts.terms.mode == MODE_MANAGED &&
+        since_us(now_us, guest->report_us) > AGENT_GONE_US) {
+        seen->has_agent = false;
+        seen->heard_us = now_us;
+        if (stats->size_bytes == earlier->size_bytes)
+            signals_from_stats(stats, earlier, now_us, &seen->signals);
+    }
+    guest->guest_stats = *stats;
+}
+
+void guest_take_stats(struct guest *guest, const struct call *call)
+{
+    uint64_t now_us = monotonic_us();
+    bool first = !known(guest->stats_us);
+
+    /* Memory has been plugged in, and the size means nothing until the XML is read again. */
+    if (!first && known(call->stats.size_bytes) &&
+        call->stats.size_bytes > guest->facts.maximum_bytes && now_us - guest->inspected_us > SEC) {
+        guest->tasks |= TASK_INSPECT | TASK_STATS;
+        return;
+    }
+    guest->stats = call->stats;
+    guest->stats.size_bytes = facts_size(&guest->facts, call->stats.size_bytes);
+    guest->stats_us = now_us;
+    if (known(call->stats.size_bytes) || !guest->facts.has_balloon)
+        follow_size(guest, guest->stats.size_bytes, now_us);
+    if (call->pid) /* one that has matched stays the guest's until it ends */
+        follow_process(guest, call->pid);
+    follow_guest_stats(guest, now_us);
+    if (first)
+        guest->context->changed(false, guest->context->data);
+}
