@@ -163,17 +163,18 @@ static __always_inline bool is_untracked(struct file_id *id)
            (bpf_map_lookup_elem(&untracked, id) || bpf_map_lookup_elem(&untracked, &filesystem));
 }
 
-static long next_range(__u32 step, struct access *access)
+static long next_range(__u32 step, struct access **access)
 {
-    return note_range(step, access) != 0;
+    return note_range(step, *access) != 0;
 }
 
+/* bpf_loop wants its context on this stack. A copy of the access would pass 6.1's 512 bytes. */
 CHECKED_ONCE int note_ranges(struct access *given)
 {
     if (!given)
         return 0;
-    struct access access = *given;
-    __u64 count = ((access.end - 1) >> HEAT_RANGE_SHIFT) - (access.start >> HEAT_RANGE_SHIFT) + 1;
+    struct access *access = given;
+    __u64 count = ((given->end - 1) >> HEAT_RANGE_SHIFT) - (given->start >> HEAT_RANGE_SHIFT) + 1;
     bpf_loop(count, next_range, &access, 0);
     return 0;
 }
