@@ -1,12 +1,12 @@
 """apps: PostgreSQL and Redis in the Debian image after a backup, with ebb and without."""
 
 import os
-import re
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
-from harness import (BUILD, EBB_CHANNEL, PAGE, ROOT, Disk, GiB, Guest, Host, MiB, Spec,
+from harness import (BUILD, EBB_CHANNEL, ROOT, Disk, GiB, Guest, Host, MiB, Spec,
                      in_parallel, wait_for)
 from harness.paths import run_tool
 from memory_trace import MemoryTrace
@@ -15,12 +15,22 @@ from scenario import Options, Scenario, Variant, run_variants
 
 IMAGE = BUILD / "ebb-apps.qcow2"
 METHODS = ("ebb", "unmanaged")
-ROUNDS = 2  # each with two fresh guests, since no two boots run at quite the same speed
-ROUND_S = 300
+LIVE, COUNTED = Variant("ebb and unmanaged"), Variant("ebb, counted")
+LIVE_S = 300
 RUN_S = 8
+COUNTED_RUNS = 3
 REDIS_KEYS = 100_000  # as loaded by vm-images/debian/apps/setup
-PATIENCE_S = 300
+PATIENCE_S = 900
 CLIENT = "setarch -R"  # at new addresses, an emulator would translate each client afresh
+PGBENCH = f"{CLIENT} pgbench --no-vacuum --protocol=prepared --client=4"
+REDIS = f"redis-benchmark -t set,get -d 256 -r {REDIS_KEYS}"
+FOR_A_TIME = (f"{PGBENCH} --time={RUN_S} && "
+              f"{{ {CLIENT} timeout {RUN_S} {REDIS} -l -n 2000 >/dev/null; [ $? = 124 ]; }}")
+FIXED_WORK = {"PostgreSQL": f"{PGBENCH} --random-seed=1 --transactions=250",
+              "Redis": f"{CLIENT} {REDIS} -n 15000"}
+# The time for which the one CPU has run anything, in nanoseconds.
+BUSY = ("awk '/^now at/ { now = $3 } /idle_sleeptime|iowait_sleeptime/ { idle += $3 } "
+        "END { printf \"%.0f\\n\", now - idle }' /proc/timer_list")
 
 BACKUP = """set -e
     mount /dev/vdb /mnt
@@ -32,152 +42,126 @@ BACKUP = """set -e
 
 
 @dataclass
-class Side:
-    """One guest in one round."""
-
-    guest: Guest
+class Live:
     trace: MemoryTrace
-    speeds: dict[str, list[float]] = field(default_factory=dict)  # of each run, by application
-    refaulted: int = 0
-    disk_read: int = 0
-    stall_us: int = 0
-    agent_cpu_us: int = 0
-
-    def add_harm(self, sign: int) -> None:
-        self.refaulted += sign * self.guest.vmstat()["workingset_refault_file"] * PAGE
-        self.disk_read += sign * self.guest.disk_read_bytes()
-        self.stall_us += sign * self.guest.stall_us()
-
-    def held_at_end(self) -> int:
-        return self.trace.samples[-1][1]
-
-    def held_on_average(self) -> float:
-        return statistics.mean(held for _, held in self.trace.samples)
+    disk_read: int
+    stall_us: int
 
 
-Round = dict[str, Side]  # by method
-Load = Callable[[Guest], float]
+@dataclass
+class Counted:
+    plain: dict[str, float]  # instructions for the fixed work, by application
+    managed: dict[str, float]
+    reclaim_per_gib: float
 
 
-def pgbench(guest: Guest) -> float:
-    output = guest.run(f"{CLIENT} pgbench --no-vacuum --protocol=prepared --client=4 "
-                       f"--time={RUN_S}")
-    return float(re.findall(r"^tps = ([\d.]+)", output, re.MULTILINE)[0])
-
-
-def redis_benchmark(guest: Guest) -> float:
-    """For a fixed time, since a guest that finished early would leave its CPU to the other."""
-    stats = f"{CLIENT} redis-cli info stats"
-    output = guest.run(f"{stats}; {CLIENT} timeout {RUN_S} redis-benchmark -l -t set,get -d 256 "
-                       f"-r {REDIS_KEYS} -n 2000 >/dev/null; [ $? = 124 ] && {stats}")
-    before, after = map(int, re.findall(r"total_commands_processed:(\d+)", output))
-    return (after - before) / RUN_S
-
-
-LOADS: dict[str, Load] = {"PostgreSQL": pgbench, "Redis": redis_benchmark}
+def guest_spec(name: str, **more: Any) -> Spec:
+    return Spec(name=name, image=IMAGE, memory=2 * GiB, disks=[Disk(free=2 * GiB)], **more)
 
 
 def prepare(guest: Guest) -> None:
     guest.run("systemctl start postgresql redis-server", PATIENCE_S)
     guest.run(BACKUP, PATIENCE_S)
-    for load in LOADS.values():
-        load(guest)
 
 
-def share_one_core(host: Host, guests: list[Guest]) -> None:
-    """The host then interleaves them by milliseconds, and its changes of speed hit both alike."""
-    for guest in guests:
-        host.virsh("vcpupin", guest.name, "0", str(min(os.sched_getaffinity(0))), "--live")
-
-
-def run_together(sides: list[Side], seconds: float) -> None:
-    while sides[0].trace.now() < seconds:
-        for name, load in LOADS.items():
-            for side, speed in zip(sides, in_parallel(load, [side.guest for side in sides])):
-                side.speeds.setdefault(name, []).append(speed)
-
-
-def measure(host: Host, _variant: Variant, options: Options) -> Round:
+def run_live(host: Host, options: Options) -> dict[str, Live]:
     ebbd = host.start_ebbd()
-    guests = host.boot_all(*(
-        Spec(name=method, image=IMAGE, memory=2 * GiB, disks=[Disk(free=2 * GiB)],
-             channels=[EBB_CHANNEL] if method == "ebb" else [])
-        for method in METHODS))
+    guests = host.boot_all(*(guest_spec(method, channels=[EBB_CHANNEL] if method == "ebb" else [])
+                             for method in METHODS))
     wait_for(lambda: "report" in ebbd.guest("ebb"), PATIENCE_S, interval=1)
     in_parallel(prepare, guests)
-    share_one_core(host, guests)
+    for guest in guests:  # so that the host's changes of speed hit both alike
+        host.virsh("vcpupin", guest.name, "0", str(min(os.sched_getaffinity(0))), "--live")
 
-    sides = [Side(guest, MemoryTrace([guest])) for guest in guests]
-    for side in sides:
-        side.add_harm(-1)
-    cpu_before = ebbd.guest("ebb")["report"]["agent_cpu_us"]
-    with sides[0].trace, sides[1].trace:
-        run_together(sides, options.seconds(ROUND_S))
-    sides[0].agent_cpu_us = ebbd.guest("ebb")["report"]["agent_cpu_us"] - cpu_before
-    for side in sides:
-        side.add_harm(+1)
-    return dict(zip(METHODS, sides))
+    def load(guest: Guest) -> Live:
+        guest.run(FOR_A_TIME, PATIENCE_S)
+        read, stall_us = guest.disk_read_bytes(), guest.stall_us()
+        with MemoryTrace([guest]) as trace:
+            while trace.now() < options.seconds(LIVE_S):
+                guest.run(FOR_A_TIME, PATIENCE_S)
+        return Live(trace, guest.disk_read_bytes() - read, guest.stall_us() - stall_us)
 
-
-def loss(rounds: list[Round], application: str) -> tuple[float, float]:
-    """The loss of throughput in percent, and half the width of its 95% confidence interval."""
-    managed, plain = ([speed for sides in rounds for speed in sides[method].speeds[application]]
-                      for method in METHODS)
-    losses = [100 * (b - a) / statistics.mean(plain) for a, b in zip(managed, plain)]
-    return statistics.mean(losses), 1.96 * statistics.stdev(losses) / len(losses) ** 0.5
+    return dict(zip(METHODS, in_parallel(load, guests)))
 
 
-def compare(title: str, rounds: list[Round], figure: Callable[[Side], str]) -> dict[str, str]:
-    return {"Figure, by round": title,
-            **{method: "; ".join(figure(sides[method]) for sides in rounds) for method in METHODS}}
+def count(guest: Guest, command: str) -> int:
+    start, end = guest.run(f"{BUSY}; {command} >/dev/null && {BUSY}", PATIENCE_S).split()[-2:]
+    return int(end) - int(start)
 
 
-def describe_throughput(result: Result, rounds: list[Round], application: str) -> None:
-    def speed(side: Side) -> str:
-        speeds = side.speeds[application]
-        return f"{statistics.mean(speeds):,.0f} ± {statistics.stdev(speeds):,.0f}"
+def count_loads(guest: Guest) -> dict[str, float]:
+    """From a vacuumed table and a checkpoint, so that each run of PostgreSQL has the same work."""
+    def once(name: str) -> int:
+        guest.run("psql -q -c 'vacuum pgbench_branches, pgbench_tellers' -c checkpoint", PATIENCE_S)
+        return count(guest, FIXED_WORK[name])
 
-    mean, margin = loss(rounds, application)
-    pairs = sum(len(sides["ebb"].speeds[application]) for sides in rounds)
-    by_round = "; ".join(f"{loss([sides], application)[0]:.1f}%" for sides in rounds)
-    result.rows.append({**compare(f"{application}, a second (mean ± s.d.)", rounds, speed),
-                        "Less with ebb": f"{by_round}; all {pairs} pairs: "
-                                         f"{mean:.1f}% ± {margin:.1f}% (95%)"})
-    result.targets.append(Target(f"{application}: loss of throughput", mean, "%", at_most=2))
+    return {name: statistics.median(once(name) for _ in range(COUNTED_RUNS)) for name in FIXED_WORK}
 
 
-def describe_memory(result: Result, rounds: list[Round], title: str,
-                    held: Callable[[Side], float]) -> float:
-    """Returns the smallest saving of any round, in percent."""
-    savings = [100 * (1 - held(sides["ebb"]) / held(sides["unmanaged"])) for sides in rounds]
-    result.rows.append({**compare(title, rounds, lambda side: mib(held(side))),
-                        "Less with ebb": "; ".join(f"{saving:.1f}%" for saving in savings)})
-    return min(savings)
+def run_counted(host: Host) -> Counted:
+    """The agent runs alone, since its clock is not the host's."""
+    guest = host.boot(guest_spec("counted", count_instructions=True))
+    guest.run("systemctl stop ebb-agent", PATIENCE_S)
+    prepare(guest)
+    guest.run("psql -q -c 'alter system set autovacuum = off' -c 'select pg_reload_conf()'; "
+              "redis-cli config set save ''; " + "; ".join(FIXED_WORK.values()), PATIENCE_S)
+    before = count_loads(guest)
+
+    guest.run("systemctl start ebb-agent", PATIENCE_S)
+    start = guest.report()
+    wait_for(lambda: guest.report()["reclaimed_bytes"] > GiB // 2, PATIENCE_S, interval=5)
+    wait_for(lambda: (report := guest.report())["reclaimable_bytes"] < 8 * MiB and
+             report["compactions"] and report["activity"] == "idle", PATIENCE_S, interval=5)
+    end = guest.report()
+    guest.run("; ".join(FIXED_WORK.values()), PATIENCE_S)
+    managed = count_loads(guest)
+
+    guest.run("systemctl stop ebb-agent", PATIENCE_S)
+    after = count_loads(guest)
+    return Counted({name: (before[name] + after[name]) / 2 for name in FIXED_WORK}, managed,
+                   1000 * (end["agent_cpu_us"] - start["agent_cpu_us"]) * GiB /
+                   end["reclaimed_bytes"])
+
+
+def measure(host: Host, variant: Variant, options: Options) -> dict[str, Live] | Counted:
+    return run_live(host, options) if variant == LIVE else run_counted(host)
+
+
+def describe_live(result: Result, sides: dict[str, Live]) -> None:
+    held = {method: side.trace.samples[-1][1] for method, side in sides.items()}
+    figures: dict[str, Callable[[str], str]] = {
+        "Host memory at the end": lambda method: mib(held[method]),
+        "Read from disk": lambda method: mib(sides[method].disk_read),
+        "Memory stall": lambda method: f"{sides[method].stall_us / 1000:.0f} ms",
+    }
+    result.rows += [{"Figure": title, **{method: figure(method) for method in METHODS}}
+                    for title, figure in figures.items()]
+    result.targets.append(Target("Less host memory at the end",
+                                 100 * (1 - held["ebb"] / held["unmanaged"]), "%", at_least=30))
+    result.series = {method: side.trace.series() for method, side in sides.items()}
+
+
+def describe_counted(result: Result, counted: Counted) -> None:
+    for name in FIXED_WORK:
+        managed, plain = counted.managed[name], counted.plain[name]
+        result.rows.append({"Figure": f"{name}, instructions", "ebb": f"{managed / 1e6:,.0f} M",
+                            "unmanaged": f"{plain / 1e6:,.0f} M"})
+        result.targets.append(Target(f"{name}: cost", 100 * (managed / plain - 1), "%", at_most=2))
+    result.rows.append({"Figure": "Reclaim, instructions for each GiB",
+                        "ebb": f"{counted.reclaim_per_gib / 1e6:,.0f} M"})
 
 
 def run(options: Options) -> Result:
     result = Result()
-    variants = [Variant(f"ebb and unmanaged {number + 1}")
-                for number in range(options.rounds or ROUNDS)]
-    if not any(map(options.wants, variants)):
+    if not any(map(options.wants, (LIVE, COUNTED))):
         return result
     build = os.path.relpath(BUILD, ROOT)
     run_tool("make", f"BUILD={build}", f"{build}/{IMAGE.name}", cwd=ROOT)
-    rounds = list(run_variants(options, variants, measure, jobs=1).values())
-
-    saving = describe_memory(result, rounds, "Host memory at the end", Side.held_at_end)
-    result.targets.append(Target("Less host memory at the end", saving, "%", at_least=30))
-    describe_memory(result, rounds, "Host memory on average", Side.held_on_average)
-    for application in rounds[0]["ebb"].speeds:
-        describe_throughput(result, rounds, application)
-    result.rows += [
-        compare("Refaulted", rounds, lambda side: f"{side.refaulted / MiB:.1f} MiB"),
-        compare("Read from disk", rounds, lambda side: f"{side.disk_read / MiB:.1f} MiB"),
-        compare("Memory stall", rounds, lambda side: f"{side.stall_us / 1000:.0f} ms"),
-        compare("Agent's CPU", rounds, lambda side: f"{side.agent_cpu_us / 1e6:.1f} s"),
-    ]
-    result.series = {f"{method}, round {number}": side.trace.series()
-                     for number, sides in enumerate(rounds, 1) for method, side in sides.items()}
+    for outcome in run_variants(options, [LIVE, COUNTED], measure).values():
+        if isinstance(outcome, Counted):
+            describe_counted(result, outcome)
+        else:
+            describe_live(result, outcome)
     return result
 
 
