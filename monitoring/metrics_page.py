@@ -21,13 +21,13 @@ def ebbd_with_every_metric() -> contextlib.AbstractContextManager[Ebbd]:
 
 
 def table(scrape: str, per_guest: bool) -> str:
-    rows = ["| Metric | Type | Labels | Meaning |", "|---|---|---|---|"]
-    for name, meaning, kind in re.findall(r"^# HELP (\w+) (.*)\n# TYPE \1 (\w+)$", scrape, re.M):
+    rows = ["| Metric | Meaning |", "|---|---|"]
+    for name, meaning in re.findall(r"^# HELP (\w+) (.*)$", scrape, re.M):
         if name.startswith("ebb_guest_") == per_guest and name not in NOT_EVERYWHERE:
             series = "".join(re.findall(rf"^{name}(\{{.*\}}) ", scrape, re.M))
             labels = sorted(set(re.findall(r'[{,](\w+)="', series)) - {"domain"})
-            shown = ", ".join(f"`{label}`" for label in labels)
-            rows.append(f"| `{name}` | {kind} | {shown} | {meaning} |")
+            shown = f"{{{','.join(labels)}}}" if labels else ""
+            rows.append(f"| `{name}{shown}` | {meaning} |")
     return "\n".join(rows) + "\n"
 
 

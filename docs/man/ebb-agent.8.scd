@@ -39,6 +39,13 @@ udev starts _ebb-agent.service_ when the port appears.
 *--verbose*
 	Log every step of reclaim.
 
+*--record* _FILE_
+	Append what the agent sees and decides to _FILE_. It names no file or process.
+
+*--replay* _FILE_
+	Run the policy over a recording, show where it now decides otherwise, and
+	exit. This needs no root, and changes nothing.
+
 *--print-config*
 	Print the settings in force and exit. A bad config gets its file, line and
 	cause, and a non-zero exit status.

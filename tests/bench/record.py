@@ -6,7 +6,7 @@ import sys
 
 import plot
 from harness import ROOT
-from results import Result
+from results import Result, table
 from scenario import OUTPUT, all_scenarios, choose
 
 RECORDED = ROOT / "tests" / "bench" / "results"
@@ -24,13 +24,32 @@ def adopt(name: str) -> None:
     print(f"{name}: recorded")
 
 
-def section(name: str) -> str:
+def recorded(name: str) -> Result | None:
     path = RECORDED / f"{name}.json"
-    if not path.exists():
+    return Result.load(path) if path.exists() else None
+
+
+def machines() -> str:
+    """Each machine once, with its scenarios if there are several."""
+    names: dict[str, list[str]] = {}
+    for name in all_scenarios():
+        if result := recorded(name):
+            names.setdefault(result.conditions.rpartition(": ")[2], []).append(f"`{name}`")
+    return "\n".join((", ".join(each) if len(names) > 1 else "All") + f" ran on {machine}"
+                     for machine, each in names.items())
+
+
+def section(name: str) -> str:
+    if name == "machines":
+        return machines()
+    result = recorded(name)
+    if not result:
         return "No run is recorded."
-    result = Result.load(path)
-    picture = [f"![Host memory over time in {name}](plots/{name}.png)"] if result.series else []
-    return "\n\n".join([result.markdown(), *picture, result.conditions])
+    command = result.conditions.rpartition(": ")[0]
+    plot_link = f" ([plot](plots/{name}.png))" if result.series else ""
+    targets = "\n".join(f"- {target.line()}" for target in result.targets)
+    return "\n\n".join(filter(None, [table(result.rows, padded=False), targets,
+                                     f"{command}{plot_link}."]))
 
 
 def fill_in(page: str) -> str:

@@ -37,6 +37,11 @@ class Target:
         return {"Target": self.name, "Limit": limit + unit, "Measured": measured,
                 "Result": "met" if self.met else "**missed**"}
 
+    def line(self) -> str:
+        row = self.row()
+        verdict = "" if self.met else "; **missed**"
+        return f"{self.name}: {row['Measured']} ({row['Limit']}{verdict})"
+
 
 @dataclass
 class Result:
@@ -66,12 +71,15 @@ class Result:
         return cls(**members)
 
 
-def table(rows: list[Row]) -> str:
-    """Markdown, padded so that it reads in a terminal too."""
+def table(rows: list[Row], padded: bool = True) -> str:
+    """Markdown. Padded, it reads in a terminal too."""
     titles = list(dict.fromkeys(title for row in rows for title in row))
     widths = [max(len(title), *(len(row.get(title, "")) for row in rows)) for title in titles]
     lines = [titles, ["-" * width for width in widths],
              *([row.get(title, "") for title in titles] for row in rows)]
+    if not padded:
+        head, _, *body = (f"| {' | '.join(line)} |" for line in lines)
+        return "\n".join([head, "|" + "---|" * len(titles), *body]) if rows else ""
     return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
 
 

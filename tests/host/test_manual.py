@@ -10,7 +10,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BUILD", "build")
 DAEMONS = {"ebb-agent": "agent.conf", "ebbd": "ebbd.conf"}
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("tests/*.md"),
+                *ROOT.glob("agent/*/*.md")])
 
 
 def output_of(*command, **environment):
@@ -101,8 +102,7 @@ def test_links_to_a_heading_find_it():
 
 
 def test_every_known_hazard_names_tests_that_make_test_runs():
-    section = (ROOT / "docs/reliability.md").read_text().split("## Known hazards")[1]
-    rows = re.findall(r"^\|.*\|(.*)\|$", section.split("\n## ")[0], re.M)[2:]
+    rows = re.findall(r"^\|.*\|(.*)\|$", (ROOT / "tests/hazards.md").read_text(), re.M)[2:]
     named = [re.findall(r"`(\w+)`", row) for row in rows]
     sources = "".join(path.read_text() for suite in ("unit", "sim", "host", "vm")
                       for path in ROOT.glob(f"tests/{suite}/test_*"))

@@ -126,7 +126,7 @@ def test_every_state_and_level_that_a_query_names_exists(ebbd):
 
 
 def test_the_manual_lists_exactly_what_ebbd_serves(ebbd):
-    assert "| `ebb_guest_host_bytes` | gauge |" in PAGE
+    assert "| `ebb_guest_host_bytes` | Host memory" in PAGE
     assert PAGE == metrics_page["renewed"](PAGE, ebbd.scrape()), "run `make docs`"
     source = (ROOT / "host/serve/metrics.c").read_text()
     for name in metrics_page["NOT_EVERYWHERE"]:
