@@ -3,10 +3,6 @@
 #include "host/policy/sizes.h"
 #include "host/policy/squeeze.h"
 
-#define STALLING_STEP_GAP_US                                            \
-    (400 * MSEC) /* two reports, so that one covers the last step whole \
-                  */
-
 /* No more than the balloon has been seen to do in a second, however large the guest. */
 static uint64_t step_bytes(const struct policy_guest *guest)
 {
@@ -18,7 +14,7 @@ static uint64_t step_bytes(const struct policy_guest *guest)
  * Free memory goes in large steps. Past it, each step is small, waits for a report on the last,
  * and stays clear of dirty pages until the agent has had them written.
  */
-static uint64_t next_step(const struct round *round, const struct policy_guest *guest)
+static uint64_t next_step(const struct policy_guest *guest)
 {
     const struct guest_snapshot *seen = &guest->seen;
     uint64_t step = step_bytes(guest);
@@ -30,15 +26,13 @@ static uint64_t next_step(const struct round *round, const struct policy_guest *
 
     if (known(stepped) && seen->signals.at_us <= stepped)
         return over_free;
-    if (guest->demand.distressed && since_us(round->now_us, stepped) < STALLING_STEP_GAP_US)
-        return over_free;
     return min_u64(over_free, max_u64(sub_u64(seen->size_bytes, step), over_clean));
 }
 
 static void inflate_towards(const struct round *round, struct policy_guest *guest, uint64_t goal)
 {
     uint64_t asked = asked_size(guest);
-    uint64_t next = max_u64(goal, next_step(round, guest));
+    uint64_t next = max_u64(goal, next_step(guest));
     uint64_t left = sub_u64(guest->seen.size_bytes, asked);
     uint64_t least = next == guest->demand.ceiling_size_bytes
                          ? 0
@@ -85,7 +79,7 @@ static void let_go(const struct round *round, struct policy_guest *guest)
         deflate_to(guest, silent ? guest->demand.ceiling_size_bytes : guest->seen.operator_bytes);
 }
 
-void aim_balloon(struct round *round, struct policy_guest *guest, enum squeeze_state before)
+void aim_balloon(const struct round *round, struct policy_guest *guest, enum squeeze_state before)
 {
     struct guest_plan *plan = &guest->plan;
     enum squeeze_state state = guest->squeeze.state;
@@ -107,7 +101,4 @@ void aim_balloon(struct round *round, struct policy_guest *guest, enum squeeze_s
     }
     if (!known(plan->target_bytes) && resting_size(guest) < asked_size(guest))
         inflate_towards(round, guest, resting_size(guest));
-    if (before == SQUEEZE_HELD && known(plan->target_bytes))
-        round->room_bytes =
-            sub_u64(round->room_bytes, sub_u64(plan->target_bytes, asked_size(guest)));
 }

@@ -3,4 +3,4 @@
 
 #include "host/policy/round.h"
 
-void aim_balloon(struct round *round, struct policy_guest *guest, enum squeeze_state before);
+void aim_balloon(const struct round *round, struct policy_guest *guest, enum squeeze_state before);

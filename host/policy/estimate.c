@@ -6,7 +6,6 @@
 #define FLOOR_LEAST_BYTES (128 * MIB) /* a small guest's kernel and free reserve take 100 MiB */
 #define LEASE_LAG_US (300 * MSEC)     /* a reading, a decision and the agent's next look */
 #define NEED_DECAY_US (10 * SEC)      /* as long as the agent counts lost data as wanted */
-#define LOT_SHARE 32                  /* the noise in a sampled curve moves a demand by about 1% */
 
 static void read_terms(const struct policy_config *config, struct policy_guest *guest)
 {
@@ -128,8 +127,7 @@ static void track_need(const struct round *round, struct policy_guest *guest)
         *peak -= scale_u64(*peak - now, round->elapsed_us, NEED_DECAY_US);
 
     /* Room comes in lots that it soon fills, since others lose their data at once to make it. */
-    uint64_t fill = scale_u64(known_or(signals->gain_bytes_per_s, 0), LOOKAHEAD_US, SEC);
-    demand->lot_bytes = fill ? max_u64(fill, demand->level_bytes / LOT_SHARE) : 0;
+    demand->lot_bytes = scale_u64(known_or(signals->gain_bytes_per_s, 0), LOOKAHEAD_US, SEC);
 
     uint64_t lag = is_gaining(guest) ? growth_within(guest, LEASE_LAG_US) : 0;
     uint64_t growth = is_gaining(guest) ? growth_within(guest, LOOKAHEAD_US) : 0;

@@ -31,7 +31,6 @@ void policy_guest_init(struct policy_guest *guest)
                     .moved_us = UNKNOWN,
                     .settled_us = UNKNOWN,
                     .released_us = UNKNOWN,
-                    .let_go_us = UNKNOWN,
                     .failed_us = UNKNOWN},
         .plan = {.state = STATE_UNMANAGED,
                  .reason = REASON_HANDS_OFF,
@@ -122,7 +121,7 @@ static void choose_cadence(const struct round *round, struct policy_guest *guest
                   since_us(round->now_us, guest->estimate.active_us) >= STILL_US;
 }
 
-static void enforce_grant(struct round *round, struct policy_guest *guest)
+static void enforce_grant(const struct round *round, struct policy_guest *guest)
 {
     lease_guest(round, guest);
     struct squeeze_change change = advance_squeeze(round, guest);
@@ -164,7 +163,7 @@ static void sum_up(const struct round *round)
         pool->pressure = PRESSURE_OVERCOMMITTED;
     else if (round->contended)
         pool->pressure = PRESSURE_CONTENDED;
-    else if (round->above_watermark || pool->price || known(pool->tight_age_us) || pressed)
+    else if (round->above_watermark || pool->price || pressed)
         pool->pressure = PRESSURE_TIGHT;
     else
         pool->pressure = PRESSURE_ROOMY;

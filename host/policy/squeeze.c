@@ -2,32 +2,20 @@
 
 #include "host/policy/sizes.h"
 
-#define LEASE_HEAD_START_US (400 * MSEC) /* the agent acts at once, and its report follows */
-#define TRIM_GAP_US (200 * MSEC)         /* for the agent to free more, and to say so */
-#define THRASH_US (4 * SEC) /* longer than another guest takes to show that it has gone idle */
-#define PULSE_GAP_US                                                                  \
-    (3 * REPORTING_PATIENCE_US)       /* with no haste, reporting gets its turn first \
-                                       */
-#define PULSE_LINGER_US (1500 * MSEC) /* at the bottom, for a verdict on what came back */
-#define RELAPSE_US (30 * SEC)     /* squeezed again within a pulse's gap, it was let go too early */
-#define INTRODUCTION_US (5 * SEC) /* the silence that a guest is allowed */
-#define CALM_LEAST_US SEC         /* one report */
-#define CALM_MOST_US                                                            \
-    (300 * SEC) /* a guest that has gone quiet for good is free in five minutes \
-                 */
+#define TRIM_GAP_US (200 * MSEC) /* for the agent to free more, and to say so */
+#define THRASH_US (4 * SEC)      /* longer than another guest takes to show that it has gone idle */
+#define PULSE_LINGER_US (1500 * MSEC)   /* at the bottom, for a verdict on what came back */
+#define INTRODUCTION_US (5 * SEC)       /* the silence that a guest is allowed */
+#define CALM_US (PULSE_LINGER_US + SEC) /* and one more report */
+
+/* With no haste, reporting gets its turn first. */
+#define PULSE_GAP_US (3 * REPORTING_PATIENCE_US)
 
 bool awaits_trim(const struct policy_guest *guest)
 {
     return replaces_by_worth(guest) && is_over_grant(guest) &&
            unreturned_bytes(guest) >= excess_bytes(guest) / 2 &&
            trim_size(guest) + tolerance(0) < guest->seen.size_bytes;
-}
-
-/* A stream keeps freed memory resident, so its lease can fail. The balloon is slow: start early. */
-static bool stream_stays_over(const struct round *round, const struct policy_guest *guest)
-{
-    return guest->estimate.stream_capped && round->above_watermark &&
-           round->now_us - guest->squeeze.over_us >= REPORTING_PATIENCE_US;
 }
 
 static bool keeps_its_footprint(const struct policy_guest *guest)
@@ -41,9 +29,9 @@ static bool keeps_its_footprint(const struct policy_guest *guest)
 /* How long the lease gets before a balloon goes past the guest's free memory. */
 static uint64_t head_start_us(const struct policy_guest *guest)
 {
-    if (replaces_by_worth(guest))
-        return keeps_its_footprint(guest) ? REPORTING_PATIENCE_US : PULSE_LINGER_US;
-    return guest->demand.leased ? LEASE_HEAD_START_US : 0;
+    if (!replaces_by_worth(guest))
+        return 0;
+    return keeps_its_footprint(guest) ? REPORTING_PATIENCE_US : PULSE_LINGER_US;
 }
 
 /* It keeps to its footprint by name, but so fast that a balloon costs it less. */
@@ -68,10 +56,10 @@ static bool is_late_to_inflate(const struct round *round, const struct policy_gu
 static bool must_force(const struct round *round, const struct policy_guest *guest)
 {
     uint64_t over = guest->squeeze.over_us;
-    bool overdue =
-        known(over) && is_over_grant(guest) && round->now_us - over >= head_start_us(guest) &&
-        (round->starved || is_late_to_inflate(round, guest) || stream_stays_over(round, guest) ||
-         (!guest->demand.sharing && round->contended));
+    bool overdue = known(over) && is_over_grant(guest) &&
+                   round->now_us - over >= head_start_us(guest) &&
+                   (round->starved || is_late_to_inflate(round, guest) ||
+                    (!guest->demand.sharing && round->contended));
     /* Holding it would cost it the free memory that its kernel keeps, so that has to pay. */
     if (keeps_its_footprint(guest) && !round->overdrawn)
         overdue &= excess_bytes(guest) > guest->demand.margin_bytes / 2;
@@ -119,14 +107,6 @@ static bool pulse_is_due(const struct round *round, const struct policy_guest *g
         return pulse_yield(guest) >= max_u64(least, guest->seen.maximum_bytes / 16);
     return over && round->now_us - squeeze->over_us >= REPORTING_PATIENCE_US &&
            pulse_yield(guest) >= least;
-}
-
-/* A stream that has refilled since the last pulse will do so again. */
-static bool pulse_is_too_little(const struct round *round, const struct policy_guest *guest)
-{
-    bool repeated = since_us(guest->squeeze.began_us, guest->squeeze.released_us) < RELAPSE_US;
-    return must_force(round, guest) ||
-           (repeated && guest->estimate.stream_capped && !replaces_by_worth(guest));
 }
 
 static bool has_arrived(const struct policy_guest *guest)
@@ -178,7 +158,7 @@ static bool is_calm(const struct round *round, const struct policy_guest *guest)
 {
     uint64_t calm_us = min_u64(since_us(round->now_us, guest->estimate.pressed_us),
                                since_us(round->now_us, guest->squeeze.stepped_us));
-    return calm_us >= guest->squeeze.calm_us + PULSE_LINGER_US && !is_over_grant(guest);
+    return calm_us >= CALM_US && !is_over_grant(guest);
 }
 
 static bool is_granted_all(const struct round *round, const struct policy_guest *guest)
@@ -200,9 +180,9 @@ static const struct transition {
     {SQUEEZE_RESTING, SQUEEZE_PULSING, pulse_is_due, REASON_COUNT},
     {SQUEEZE_HELD, SQUEEZE_RESTING, is_calm, REASON_ROOM},
     {SQUEEZE_HELD, SQUEEZE_RESTING, is_granted_all, REASON_ROOM},
-    {SQUEEZE_TRIMMING, SQUEEZE_FORCING, pulse_is_too_little, REASON_COUNT},
+    {SQUEEZE_TRIMMING, SQUEEZE_FORCING, must_force, REASON_COUNT},
     {SQUEEZE_TRIMMING, SQUEEZE_RESTING, trim_is_over, REASON_PULSED},
-    {SQUEEZE_PULSING, SQUEEZE_FORCING, pulse_is_too_little, REASON_COUNT},
+    {SQUEEZE_PULSING, SQUEEZE_FORCING, must_force, REASON_COUNT},
     {SQUEEZE_PULSING, SQUEEZE_RESTING, suffers, REASON_ROOM},
     {SQUEEZE_PULSING, SQUEEZE_RESTING, pulse_is_over, REASON_PULSED},
     {SQUEEZE_FORCING, SQUEEZE_RESTING, suffers_for_nothing, REASON_ROOM},
@@ -221,14 +201,8 @@ static void move_to(const struct round *round, struct policy_guest *guest, enum 
         squeeze->inherited = to == SQUEEZE_HELD;
         guest->estimate.most_occupied_bytes = 0;
     }
-    if (to == SQUEEZE_HELD)
-        squeeze->calm_us = since_us(round->now_us, squeeze->let_go_us) < RELAPSE_US
-                               ? clamp_u64(4 * squeeze->calm_us, CALM_LEAST_US, CALM_MOST_US)
-                               : CALM_LEAST_US;
     if (to == SQUEEZE_RESTING)
         squeeze->released_us = round->now_us;
-    if (from == SQUEEZE_HELD)
-        squeeze->let_go_us = round->now_us;
     /* A trim fails on pages that the kernel cannot move, such as a block device's own cache. */
     if (from == SQUEEZE_TRIMMING && to == SQUEEZE_RESTING)
         squeeze->trim_failed =

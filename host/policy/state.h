@@ -109,8 +109,6 @@ struct guest_squeeze {
     uint64_t moved_us;          /* when the balloon last moved, or had nowhere to go */
     uint64_t settled_us;        /* since when it has been at its target */
     uint64_t released_us;
-    uint64_t let_go_us; /* when it was last held */
-    uint64_t calm_us;   /* how long it must be calm before it is let go */
     uint64_t failed_us;
     unsigned failures;
     enum guest_state failure; /* STATE_MANAGED if there is none */
@@ -157,6 +155,5 @@ struct pool_plan {
     uint64_t savable_bytes; /* what carrying out the plan would return */
     uint64_t price;         /* for the guests with the fewest shares; 0 while there is room */
     uint64_t tight_age_us;  /* the shortened cold age, or UNKNOWN */
-    uint64_t tightened_us;
-    bool watch; /* the pool could run out within seconds */
+    bool watch;             /* the pool could run out within seconds */
 };

@@ -94,12 +94,8 @@ static enum trend trend_of(const struct round *round, const struct policy_guest 
     const struct guest_estimate *estimate = &guest->estimate;
     uint64_t linger = LINGER_US + known_or(guest->seen.interval_us, 0);
     bool growing = estimate->growth_bytes_per_s > GROWTH_NOISE_BYTES_PER_S;
-    /* A stream beside growth that it cannot explain does not make the guest a streamer. */
-    bool outgrows_stream =
-        growing && !estimate->stream_capped &&
-        estimate->growth_bytes_per_s > 4 * known_or(guest->seen.signals.stream_bytes_per_s, 0);
 
-    if (since_us(round->now_us, estimate->gained_us) < linger || outgrows_stream)
+    if (since_us(round->now_us, estimate->gained_us) < linger)
         return TREND_GAINING;
     if (since_us(round->now_us, estimate->streamed_us) < linger)
         return TREND_STREAMING;
