@@ -68,13 +68,25 @@ static void start_round_if_due(struct decision *d, struct handback_state *handba
     }
 }
 
+/*
+ * Eviction by worth frees single pages. A balloon would take single pages too, but it comes last to
+ * those in unmovable blocks, and by then the kernel has dropped 100 MiB of a 1 GiB guest's cache.
+ */
+static void plan_low_order(struct decision *d, const struct handback_state *handback)
+{
+    uint64_t order = d->terms.enforced ? 0 : d->config->handback.min_order;
+    if ((d->terms.enforced || d->snapshot->now_us < handback->low_until_us) &&
+        order < known_or(d->snapshot->reporting_order.own, 0))
+        d->plan->reporting_order = order;
+}
+
 static void plan_short_lists(struct decision *d, const struct handback_state *handback)
 {
     const struct snapshot *snapshot = d->snapshot;
     uint64_t reclaimed_at_us = handback->reclaimed_at_us;
     bool freeing = reclaimed_at_us && snapshot->now_us - reclaimed_at_us < LOW_ORDER_US &&
                    handback->freed_bytes >= worth_bytes(&snapshot->memory);
-    if ((freeing || snapshot->now_us < handback->low_until_us) &&
+    if ((freeing || d->terms.enforced || snapshot->now_us < handback->low_until_us) &&
         snapshot->percpu_fraction.own < SHORT_LISTS_FRACTION)
         d->plan->percpu_fraction = SHORT_LISTS_FRACTION;
 }
@@ -103,9 +115,8 @@ void plan_handback(struct decision *d, struct handback_state *handback, bool mor
 
     if (handback->wanted_since_us)
         start_round_if_due(d, handback, !more_to_come && reclaim_is_quiet(d, handback));
-    if (now_us < handback->low_until_us &&
-        d->config->handback.min_order < known_or(snapshot->reporting_order.own, 0))
-        d->plan->reporting_order = d->config->handback.min_order;
-    if (share_ppm)
+    if (share_ppm) {
+        plan_low_order(d, handback);
         plan_short_lists(d, handback);
+    }
 }

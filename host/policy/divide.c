@@ -3,6 +3,21 @@
 #include "host/policy/price.h"
 #include "host/policy/shares.h"
 
+/* A shortened cold age stands for this long, so that leases do not follow each flicker. */
+#define RELAX_US (5 * SEC)
+
+static void choose_price(struct round *round)
+{
+    struct pool_plan *pool = round->pool;
+
+    set_price(round);
+    uint64_t age = price_cold_age_us(round->config, pool->price);
+    if (age <= pool->tight_age_us || since_us(round->now_us, pool->tightened_us) >= RELAX_US) {
+        pool->tight_age_us = age;
+        pool->tightened_us = round->now_us;
+    }
+}
+
 static uint64_t claim_base(const struct policy_guest *guest)
 {
     return guest->demand.base_bytes;
@@ -133,12 +148,14 @@ static bool charge_those_that_stay_over(const struct round *round)
 
 void divide_pool(struct round *round)
 {
-    set_price(round);
+    struct pool_plan before = *round->pool;
+
+    choose_price(round);
     give_grants(round);
     if (charge_those_that_stay_over(round)) {
-        set_price(round);
+        *round->pool = before;
+        choose_price(round);
         give_grants(round);
     }
-    round->pool->tight_age_us = price_cold_age_us(round->config, round->pool->price);
     note_who_is_over(round);
 }

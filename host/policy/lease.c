@@ -29,10 +29,27 @@ static bool needs_footprint(const struct round *round, const struct policy_guest
     return is_over_grant(guest) && demand->occupied_size_bytes > size + tolerance(size);
 }
 
-static uint64_t footprint(const struct policy_guest *guest)
+/* Shrinking comes before growing: a guest that replaces its own data can wait for the room. */
+static uint64_t allowed_size(const struct round *round, const struct policy_guest *guest)
+{
+    const struct guest_signals *signals = &guest->seen.signals;
+    uint64_t size = granted_size(guest);
+    /* With no room its footprint stands, since what it holds would creep up by huge pages. */
+    uint64_t most =
+        round->room_bytes
+            ? sub_u64(held_bytes(guest) + round->room_bytes, guest->estimate.overhead_bytes)
+            : guest->plan.footprint_bytes + known_or(signals->kernel_bytes, 0);
+    if (replaces_by_worth(guest) && !is_squeezed(guest) && is_rationed(guest) &&
+        known_or(signals->gain_bytes_per_s, 0) + guest->estimate.growth_bytes_per_s <
+            MOST_TURNOVER_BYTES_PER_S)
+        size = min_u64(size, most);
+    return max_u64(size, guest->demand.due_size_bytes);
+}
+
+static uint64_t footprint(const struct round *round, const struct policy_guest *guest)
 {
     uint64_t last = guest->plan.footprint_bytes;
-    uint64_t size = max_u64(granted_size(guest), guest->demand.due_size_bytes);
+    uint64_t size = allowed_size(round, guest);
     uint64_t next = sub_u64(size, known_or(guest->seen.signals.kernel_bytes, 0));
     bool close = known(last) && last >= next && last - next < tolerance(next) / 2;
     return close ? last : next;
@@ -63,7 +80,7 @@ void lease_guest(const struct round *round, struct policy_guest *guest)
     plan->cold_age_us = min_u64(guest->demand.own_age_us, round->pool->tight_age_us);
     plan->reread_budget_ppm = known_or(guest->seen.terms.reread_budget_ppm,
                                        known_or(round->config->reread_budget_ppm, PPM));
-    plan->footprint_bytes = needs_footprint(round, guest) ? footprint(guest) : UNKNOWN;
+    plan->footprint_bytes = needs_footprint(round, guest) ? footprint(round, guest) : UNKNOWN;
     plan->price = round->pool->price ? price_for_lease(round, guest) : 0;
     plan->enforced = known(plan->footprint_bytes) && guest->demand.ballooned;
     plan->stall_budget_ppm = round->config->stall_budget_ppm;

@@ -163,7 +163,7 @@ static void sum_up(const struct round *round)
         pool->pressure = PRESSURE_OVERCOMMITTED;
     else if (round->contended)
         pool->pressure = PRESSURE_CONTENDED;
-    else if (round->above_watermark || pool->price || pressed)
+    else if (round->above_watermark || pool->price || known(pool->tight_age_us) || pressed)
         pool->pressure = PRESSURE_TIGHT;
     else
         pool->pressure = PRESSURE_ROOMY;

@@ -155,5 +155,6 @@ struct pool_plan {
     uint64_t savable_bytes; /* what carrying out the plan would return */
     uint64_t price;         /* for the guests with the fewest shares; 0 while there is room */
     uint64_t tight_age_us;  /* the shortened cold age, or UNKNOWN */
-    bool watch;             /* the pool could run out within seconds */
+    uint64_t tightened_us;
+    bool watch; /* the pool could run out within seconds */
 };

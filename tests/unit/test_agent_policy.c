@@ -196,6 +196,35 @@ TEST(no_probe_takes_cache_while_the_tracker_is_deaf)
     assert_true(lru->go);
 }
 
+static uint64_t time_to_next_probe(void)
+{
+    uint64_t start_us = guest.now_us;
+    do
+        after(SEC);
+    while (!lru->go && guest.now_us - start_us < 3600 * SEC);
+    return guest.now_us - start_us;
+}
+
+TEST(a_probe_that_met_data_in_use_waits_longer_each_time)
+{
+    guest.tracking = guest.engines[ENGINE_HEAT].ready = false;
+    uint64_t wait_us = time_to_next_probe();
+    for (int i = 0; i < 3; i++) {
+        guest.memory.refault_file_bytes += MIB;
+        uint64_t next_us = time_to_next_probe();
+        assert_in_range(next_us, wait_us * 3 / 2, wait_us * 5 / 2);
+        wait_us = next_us;
+    }
+}
+
+TEST(no_probe_runs_where_most_cache_is_tracked)
+{
+    guest.foreign_cache_bytes = 150 * MIB;
+    assert_int_equal(time_to_next_probe(), 3600 * SEC);
+    guest.foreign_cache_bytes = 500 * MIB;
+    assert_in_range(time_to_next_probe(), 0, 2 * config.reclaim.cold_age_us);
+}
+
 TEST(zram_and_the_limits_of_cgroups_count_as_memory_that_cannot_go)
 {
     have_swap();
@@ -253,6 +282,8 @@ int main(void)
         CASE(an_enforced_footprint_is_kept_by_name_whatever_the_brake_says),
         CASE(a_host_that_knows_no_budget_gets_all_that_its_shorter_age_names),
         CASE(no_probe_takes_cache_while_the_tracker_is_deaf),
+        CASE(a_probe_that_met_data_in_use_waits_longer_each_time),
+        CASE(no_probe_runs_where_most_cache_is_tracked),
         CASE(zram_and_the_limits_of_cgroups_count_as_memory_that_cannot_go),
         CASE(per_cpu_lists_are_short_from_a_large_reclaim_until_it_is_reported),
         CASE(programs_cannot_be_evicted_where_mglru_refuses_to_swap),

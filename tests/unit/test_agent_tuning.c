@@ -168,12 +168,54 @@ TEST(reclaimed_memory_is_reported_while_compaction_waits_for_its_budget)
     assert_true(plan.compact);
 }
 
+TEST(compaction_waits_for_the_end_of_a_reclaim)
+{
+    for (int i = 0; i < 10; i++) {
+        reclaim_strands(20 * MIB);
+        after(SEC / 2);
+        assert_false(plan.compact);
+    }
+    after(SEC);
+    assert_true(plan.compact);
+}
+
+TEST(nothing_is_compacted_under_a_footprint_that_the_pool_depends_on)
+{
+    lease_footprint(800 * MIB);
+    guest.lease.enforced = true;
+    guest.memory.stranded_bytes = 50 * MIB;
+    after(SEC);
+    assert_false(plan.compact);
+    guest.lease.enforced = false;
+    after(SEC);
+    assert_true(plan.compact);
+}
+
+TEST(single_pages_are_reported_under_such_a_footprint_and_not_after)
+{
+    guest.percpu_fraction = (struct tunable){0, 0};
+    lease_footprint(800 * MIB);
+    after(SEC);
+    assert_false(known(plan.reporting_order));
+    guest.lease.enforced = true;
+    after(SEC);
+    assert_int_equal(plan.reporting_order, 0);
+    assert_true(known(plan.percpu_fraction));
+    guest.leased = false;
+    after(SEC);
+    assert_false(known(plan.reporting_order) || known(plan.percpu_fraction));
+}
+
 TEST(a_budget_of_zero_leaves_the_order_alone)
 {
     config.handback.budget_ppm = 0;
     reclaim_strands(400 * MIB);
     after(60 * SEC);
     assert_false(plan.compact || known(plan.reporting_order));
+    lease_footprint(800 * MIB);
+    guest.lease.enforced = true;
+    after(SEC);
+    assert_false(known(plan.reporting_order));
 }
 
 int main(void)
@@ -189,6 +231,9 @@ int main(void)
         CASE(a_backlog_that_is_no_stream_is_left_alone_in_a_guest_with_room),
         CASE(compaction_keeps_to_its_budget_and_the_order_goes_back),
         CASE(reclaimed_memory_is_reported_while_compaction_waits_for_its_budget),
+        CASE(compaction_waits_for_the_end_of_a_reclaim),
+        CASE(nothing_is_compacted_under_a_footprint_that_the_pool_depends_on),
+        CASE(single_pages_are_reported_under_such_a_footprint_and_not_after),
         CASE(a_budget_of_zero_leaves_the_order_alone),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
