@@ -6,7 +6,7 @@ import sys
 
 import plot
 from harness import ROOT
-from results import Result, table
+from results import Result, table, target_list
 from scenario import OUTPUT, all_scenarios, choose
 
 RECORDED = ROOT / "tests" / "bench" / "results"
@@ -47,8 +47,7 @@ def section(name: str) -> str:
         return "No run is recorded."
     command = result.conditions.rpartition(": ")[0]
     plot_link = f" ([plot](plots/{name}.png))" if result.series else ""
-    targets = "\n".join(f"- {target.line()}" for target in result.targets)
-    return "\n\n".join(filter(None, [table(result.rows, padded=False), targets,
+    return "\n\n".join(filter(None, [table(result.rows, padded=False), target_list(result.targets),
                                      f"{command}{plot_link}."]))
 
 

@@ -37,11 +37,6 @@ class Target:
         return {"Target": self.name, "Limit": limit + unit, "Measured": measured,
                 "Result": "met" if self.met else "**missed**"}
 
-    def line(self) -> str:
-        row = self.row()
-        verdict = "" if self.met else "; **missed**"
-        return f"{self.name}: {row['Measured']} ({row['Limit']}{verdict})"
-
 
 @dataclass
 class Result:
@@ -69,6 +64,18 @@ class Result:
             raise ValueError(f"{path} has another format; run that benchmark again")
         members["targets"] = [Target(**target) for target in members["targets"]]
         return cls(**members)
+
+
+def target_list(targets: list[Target]) -> str:
+    """A line for each limit. Targets named "CASE: FIGURE" share their figure's line."""
+    lines: dict[tuple[str, str], list[str]] = {}
+    for target in targets:
+        case, _, figure = target.name.rpartition(": ")
+        row = target.row()
+        words = [row["Measured"], f"({case})" if case else "", "" if target.met else "**missed**"]
+        lines.setdefault((figure, row["Limit"]), []).append(" ".join(filter(None, words)))
+    return "\n".join(f"- {figure[0].upper()}{figure[1:]}, {limit}: {', '.join(values)}"
+                     for (figure, limit), values in lines.items())
 
 
 def table(rows: list[Row], padded: bool = True) -> str:

@@ -10,7 +10,7 @@ sys.path.append(str(ROOT / "tests" / "bench"))
 
 import record  # noqa: E402
 from memory_trace import MemoryTrace  # noqa: E402
-from results import Result, Target  # noqa: E402
+from results import Result, Target, target_list  # noqa: E402
 from scenario import all_scenarios  # noqa: E402
 
 
@@ -25,6 +25,13 @@ def test_result_survives_being_stored(tmp_path):
     result.save(tmp_path / "result.json")
     assert Result.load(tmp_path / "result.json") == result
     assert "missed" in result.markdown()
+
+
+def test_cases_of_one_target_share_a_line_and_keep_their_verdicts():
+    targets = [Target("old: cost", 7, "%", at_most=5), Target("Kills", 0, at_most=0),
+               Target("new: cost", 2, "%", at_most=5)]
+    assert target_list(targets).splitlines() == [
+        "- Cost, at most 5%: 7% (old) **missed**, 2% (new)", "- Kills, at most 0: 0"]
 
 
 def test_time_over_a_limit_is_weighed_by_time_not_by_samples():

@@ -258,7 +258,8 @@ static void add_agent_figures(const struct model *model, double now, struct gues
     signals->wanted_bytes = hot ? to_bytes(model->seen - model->cached) : 0;
     if (!model->first_release)
         add_curve(model, now, &signals->curve);
-    signals->stall_ppm = (uint64_t)(fmin(model->gain_rate / model->disk_rate, 1) * 0.8e6);
+    signals->stall_ppm =
+        (uint64_t)(fmin(model->gain_rate / model->disk_rate + model->stray_stall, 1) * 0.8e6);
     for (size_t i = 0; i < IDLE_AGE_COUNT; i++) {
         double age = (double)idle_ages_us[i] / 1e6;
         signals->idle_bytes[i] = to_bytes((now - model->cold_since >= age ? model->cold : 0) +
@@ -277,7 +278,7 @@ void model_report(struct model *model, double now)
     signals->occupied_bytes = to_bytes(model_occupied(model));
     signals->pinned_bytes = to_bytes(model->programs);
     signals->available_bytes = to_bytes(model->size - model->programs - WATERMARK);
-    signals->gain_bytes_per_s = to_bytes(model->gain_rate);
+    signals->gain_bytes_per_s = to_bytes(model->gain_rate + model->stray_gain_rate);
     if (model->standby) {
         signals->occupied_bytes = signals->pinned_bytes;
         signals->gain_bytes_per_s = 0;

@@ -27,7 +27,9 @@ struct model {
     double allocation_rate;
     double disk_rate;
     double cached_rate;
-    double inflate_rate; /* over free memory; a third of it over cache; 0 is a stuck balloon */
+    double inflate_rate;    /* over free memory; a third of it over cache; 0 is a stuck balloon */
+    double stray_stall;     /* a share of its time, that no refault explains */
+    double stray_gain_rate; /* refaults that more memory would not prevent */
     double booted;
     bool reports;
     bool ignores_lease;

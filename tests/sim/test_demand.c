@@ -43,6 +43,12 @@ TEST(memory_follows_the_busy_guest)
     check_turns(1, 3, 60, 0);
 }
 
+TEST(a_turn_takes_few_moves_of_a_balloon)
+{
+    assert_between(world_balloon_calls(take_turns(1, 3, 60, 0, false)) / 6.0, 0, 4);
+    assert_between(world_balloon_calls(take_turns(10, 2, 200, 0, false)) / 4.0, 0, 25);
+}
+
 TEST(memory_follows_among_agents_of_the_first_release)
 {
     struct world *world = world_new(1400);
@@ -99,6 +105,7 @@ static void check_contention(bool streamer_ignores_lease)
     assert_between(world->over_time, 0, 1);
     assert_int_equal(world_balloon_calls(world), calls);
     assert_int_equal(steady->balloon_calls, 0);
+    assert_step(streamer, streamer_ignores_lease ? "held" : "lease");
 }
 
 TEST(streamer_gives_way_and_steady_guest_keeps_its_data)
@@ -404,6 +411,7 @@ int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(memory_follows_the_busy_guest),
+        cmocka_unit_test(a_turn_takes_few_moves_of_a_balloon),
         cmocka_unit_test(memory_follows_among_agents_of_the_first_release),
         cmocka_unit_test(memory_follows_short_turns),
         cmocka_unit_test(memory_follows_among_six_guests),

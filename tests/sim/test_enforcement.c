@@ -155,6 +155,7 @@ TEST(growth_of_qemu_itself_is_not_blamed_on_the_balloon)
         assert_state(guest, "managed");
     }
     assert_between(world_used(world), 700, 765);
+    assert_between(world->over_time, 0, 1);
 }
 
 TEST(balloon_is_tried_again_as_soon_as_its_driver_is_back)
@@ -182,6 +183,7 @@ TEST(held_guest_whose_programs_grow_does_not_run_out)
         world_run(world, 0.05);
     }
     assert_between(world->guests[0].size, 625, 768);
+    assert_between(world->over_time, 0, 1);
 }
 
 TEST(balloon_takes_cache_in_small_steps_and_waits_for_a_report_on_each)

@@ -23,6 +23,7 @@ TEST(slow_balloon_is_not_called_stuck)
         assert_state(&world->guests[0], "managed");
     }
     assert_between(world_used(world), 0, 1212);
+    assert_between(world->guests[1].disk_reads, 479, 600);
 }
 
 TEST(stuck_guest_is_marked_and_charged_in_full)

@@ -184,6 +184,7 @@ TEST(after_a_squeeze_only_pages_that_are_about_to_be_read_come_back)
     pool_run(pool, 20 * SEC);
     assert_between(mib(guest->cache.bytes), 0, 85);
     assert_int_equal(guest->reading.rewarmed_bytes, 0);
+    assert_between((double)pool->over_us / SEC, 0, 2);
 
     pool->config.pool_bytes = 16 * GIB;
     pool_run(pool, 6 * SEC);
