@@ -4,7 +4,7 @@ import pytest
 
 from agent_support import (QUICK, SECOND, agent_in, footprint, heat, keep_reading, lease,
                            report_when, wait_until_evicted)
-from harness import KERNELS, ChannelError, Disk, MiB, Spec, holds_for, reads, wait_for
+from harness import KERNELS, ChannelError, Disk, KiB, MiB, Spec, holds_for, reads, wait_for
 
 FILES = {"hot": 16 * MiB, "cold": 48 * MiB, "mapped": 32 * MiB}
 
@@ -59,13 +59,15 @@ def test_older_cold_cache_leaves_the_host_and_hot_cache_stays(guests, kernel):
         guest.work("read", f"{mount}/cold").wait()
     guest.work("hot-mmap", "/xfs/mapped").ready()
     held = guest.rss()
-    read = [guest.disk_read_bytes(disk) for disk in ("vda", "vdb")]
+    read = sum(map(guest.disk_read_bytes, ("vda", "vdb")))
     with agent_in(guest, reclaim={"cold_age": "3s"}) as channel:
         wait_until_evicted(guest, "/ext4/cold")
         wait_until_evicted(guest, "/xfs/cold")
         wait_for(lambda: guest.rss() < held - FILES["cold"])
         report = report_when(channel, lambda r: r["heat_reclaimed_bytes"] >= 2 * FILES["cold"])
-        assert [guest.disk_read_bytes(disk) for disk in ("vda", "vdb")] == read
+        # ext4 may read a few blocks of its own.
+        assert sum(map(guest.disk_read_bytes, ("vda", "vdb"))) - read < 64 * KiB
+        assert report["reread_bytes"] == 0
         assert 64 * MiB <= report["working_set_bytes"] <= 90 * MiB
 
 

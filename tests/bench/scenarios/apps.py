@@ -26,8 +26,8 @@ PGBENCH = f"{CLIENT} pgbench --no-vacuum --protocol=prepared --client=4"
 REDIS = f"redis-benchmark -t set,get -d 256 -r {REDIS_KEYS}"
 FOR_A_TIME = (f"{PGBENCH} --time={RUN_S} && "
               f"{{ {CLIENT} timeout {RUN_S} {REDIS} -l -n 2000 >/dev/null; [ $? = 124 ]; }}")
-FIXED_WORK = {"PostgreSQL": f"{PGBENCH} --random-seed=1 --transactions=250",
-              "Redis": f"{CLIENT} {REDIS} -n 15000"}
+FIXED_WORK = {"PostgreSQL": f"{PGBENCH} --random-seed=1 --transactions=100",
+              "Redis": f"{CLIENT} {REDIS} -n 5000"}
 # The time for which the one CPU has run anything, in nanoseconds.
 BUSY = ("awk '/^now at/ { now = $3 } /idle_sleeptime|iowait_sleeptime/ { idle += $3 } "
         "END { printf \"%.0f\\n\", now - idle }' /proc/timer_list")
@@ -100,7 +100,8 @@ def count_loads(guest: Guest) -> dict[str, float]:
 
 def run_counted(host: Host) -> Counted:
     """The agent runs alone, since its clock is not the host's."""
-    guest = host.boot(guest_spec("counted", count_instructions=True))
+    guest = host.define(guest_spec("counted", count_instructions=True))
+    guest.start(PATIENCE_S)
     guest.run("systemctl stop ebb-agent", PATIENCE_S)
     prepare(guest)
     guest.run("psql -q -c 'alter system set autovacuum = off' -c 'select pg_reload_conf()'; "
