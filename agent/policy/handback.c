@@ -1,7 +1,8 @@
 /*
  * Reporting takes only large free blocks, and reclaim leaves small ones,
  * so a round of compaction joins them, and the order is lowered for a while to catch the rest.
- * It does not stay low: every small block reported is a fault, and a split huge page, on the host.
+ * Only an enforced footprint keeps it low: every small block reported is a fault, and a split huge
+ * page, on the host.
  */
 #include "agent/policy/handback.h"
 

@@ -172,7 +172,8 @@ static const struct setting settings[] = {
      .min = 10 * MSEC, .max = HOUR},
 
     {SET("return", "min_order", COUNT, handback.min_order, "2",
-         "The order to which free page reporting is lowered for a few seconds after reclaim."),
+         "The order to which free page reporting is lowered for a few seconds after reclaim. "
+         "Under an enforced footprint it is 0."),
      .max = 10},
     {SET("return", "cpu_budget", RATIO, handback.budget_ppm, "1%",
          "The share of one CPU for compaction; 0 never compacts and never lowers the order."),

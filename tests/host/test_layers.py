@@ -7,7 +7,8 @@ import pytest
 
 LAYERS = Path(__file__).resolve().parents[2] / "tools/layers"
 SOUND = {
-    "docs/architecture.md": "| `app/rules/` | Decides; pure | |\n| `app/` | Runs | `app/rules/` |\n",
+    "docs/architecture.md": "| `app/rules/` | Decides; pure | |\n"
+                            "| `app/` | Runs | `app/rules/` |\n",
     "app/rules/rule.h": "",
     "app/parts.h": "void first(void);\nvoid second(void);\n",
     "app/first.c": '#include "app/parts.h"\n#include "app/rules/rule.h"\n'

@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "common/cleanup.h"
+#include "host/policy/policy.h"
 #include "host/policy/pool.h"
 #include "host/proc/memory.h"
 #include "host/proc/process.h"
