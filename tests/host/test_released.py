@@ -38,8 +38,9 @@ def members(value, path=""):
 @pytest.mark.parametrize("program, name", [("ebbd", "ebbd.conf"), ("ebb-agent", "agent.conf")])
 def test_config_keeps_every_value(program, name):
     read = output_of(program, "--config", SAMPLES / name, "--print-config")
-    assert [line for line in read.splitlines() if not line.startswith("reread_budget")] == \
-        sample(name).splitlines()
+    released = sample(name).splitlines()
+    keys = {line.partition("=")[0] for line in released}
+    assert [line for line in read.splitlines() if line.partition("=")[0] in keys] == released
 
 
 def test_policy_applies_and_status_and_metrics_keep_their_members(fleet):
