@@ -200,7 +200,9 @@ def test_a_protected_unit_keeps_its_memory_and_a_marked_one_goes_first(guests, k
         guest.work("read", "/data/cold", passes=3, cgroup="backup.service").wait()
         report_when(channel, lambda r: r["idle_bytes"][0] >= 80 * MiB)
         lease(channel, footprint_bytes=footprint(channel) - 24 * MiB)
-        wait_for(lambda: guest.cached("/data/cold") <= 32 * MiB)
+        # Looking at a file's cache maps it, and the agent passes over a file that is mapped.
+        report_when(channel, lambda r: r["heat_reclaimed_bytes"] >= 16 * MiB)
+        assert guest.cached("/data/cold") <= 32 * MiB
         assert guest.cached("/data/mapped") == FILES["mapped"]
 
         other = guest.work("cold-anon", size=COLD, cgroup="backup.service").ready()
