@@ -106,8 +106,10 @@ void judge_trend(const struct round *round, struct policy_guest *guest)
 {
     const struct guest_signals *signals = &guest->seen.signals;
     struct guest_estimate *estimate = &guest->estimate;
+    /* A guest that fills its cache this fast goes on reading as fast when a footprint stops it. */
     uint64_t turnover =
-        known_or(signals->gain_bytes_per_s, 0) + known_or(signals->stream_bytes_per_s, 0);
+        max_u64(known_or(signals->gain_bytes_per_s, 0) + known_or(signals->stream_bytes_per_s, 0),
+                estimate->fills_cache ? estimate->growth_bytes_per_s : 0);
 
     guest->demand.trend = trend_of(round, guest);
     guest->demand.distressed = is_distressed(round, guest);

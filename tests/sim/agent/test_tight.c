@@ -116,7 +116,7 @@ TEST(guests_that_want_more_than_there_is_get_their_shares_and_then_no_balloon_mo
                        (mib(pool->guests[1]->size_bytes) - 192),
                    1.9, 2.1);
     assert_int_equal(pool->balloon_calls, calls);
-    assert_between((double)pool->over_us / SEC, 0, 0.4);
+    assert_between(mib(pool->peak_bytes), 1000, 1100 * 1.01);
     assert_int_equal(pool->plan.pressure, PRESSURE_CONTENDED);
     pool_destroy(pool);
 }
