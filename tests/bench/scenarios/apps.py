@@ -29,7 +29,7 @@ FOR_A_TIME = (f"{PGBENCH} --time={RUN_S} && "
 FIXED_WORK = {"PostgreSQL": f"{PGBENCH} --random-seed=1 --transactions=100",
               "Redis": f"{CLIENT} {REDIS} -n 5000"}
 # The time for which the one CPU has run anything, in nanoseconds.
-BUSY = ("awk '/^now at/ { now = $3 } /idle_sleeptime|iowait_sleeptime/ { idle += $3 } "
+BUSY = ("awk '/^now at/ { now = $3 } /idle_sleeptime|iowait_sleeptime/ { idle += $(NF - 1) } "
         "END { printf \"%.0f\\n\", now - idle }' /proc/timer_list")
 
 BACKUP = """set -e
@@ -102,15 +102,24 @@ def run_counted(host: Host) -> Counted:
     """The agent runs alone, since its clock is not the host's."""
     guest = host.define(guest_spec("counted", count_instructions=True))
     guest.start(PATIENCE_S)
-    guest.run("systemctl stop ebb-agent", PATIENCE_S)
+    # udev starts it when the port appears, which would undo an earlier stop.
+    guest.run("until systemctl -q is-active ebb-agent; do sleep 1; done; "
+              "udevadm settle; systemctl stop ebb-agent", PATIENCE_S)
     prepare(guest)
     guest.run("psql -q -c 'alter system set autovacuum = off' -c 'select pg_reload_conf()'; "
               "redis-cli config set save ''; " + "; ".join(FIXED_WORK.values()), PATIENCE_S)
     before = count_loads(guest)
 
-    guest.run("systemctl start ebb-agent", PATIENCE_S)
+    guest.run("! pidof ebb-agent && systemctl start ebb-agent", PATIENCE_S)
     start = guest.report()
-    wait_for(lambda: guest.report()["reclaimed_bytes"] > GiB // 2, PATIENCE_S, interval=5)
+
+    def is_reclaiming() -> bool:
+        report = guest.report()
+        if not report["reclaimed_bytes"]:
+            start.update(report)
+        return bool(report["reclaimed_bytes"] > GiB // 2)
+
+    wait_for(is_reclaiming, PATIENCE_S, interval=5)
     wait_for(lambda: (report := guest.report())["reclaimable_bytes"] < 8 * MiB and
              report["compactions"] and report["activity"] == "idle", PATIENCE_S, interval=5)
     end = guest.report()
