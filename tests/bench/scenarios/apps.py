@@ -22,7 +22,8 @@ COUNTED_RUNS = 3
 REDIS_KEYS = 100_000  # as loaded by vm-images/debian/apps/setup
 PATIENCE_S = 900
 CLIENT = "setarch -R"  # at new addresses, an emulator would translate each client afresh
-PGBENCH = f"{CLIENT} pgbench --no-vacuum --protocol=prepared --client=4"
+# The one on the path is a wrapper in Perl, which costs as much as 100 transactions.
+PGBENCH = f"{CLIENT} /usr/lib/postgresql/*/bin/pgbench --no-vacuum --protocol=prepared --client=4"
 REDIS = f"redis-benchmark -t set,get -d 256 -r {REDIS_KEYS}"
 FOR_A_TIME = (f"{PGBENCH} --time={RUN_S} && "
               f"{{ {CLIENT} timeout {RUN_S} {REDIS} -l -n 2000 >/dev/null; [ $? = 124 ]; }}")
@@ -85,7 +86,7 @@ def run_live(host: Host, options: Options) -> dict[str, Live]:
 
 
 def count(guest: Guest, command: str) -> int:
-    start, end = guest.run(f"{BUSY}; {command} >/dev/null && {BUSY}", PATIENCE_S).split()[-2:]
+    start, end = guest.run(f"{BUSY}; {command} >/dev/null 2>&1 && {BUSY}", PATIENCE_S).split()
     return int(end) - int(start)
 
 
