@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "agent/kernel/memory.h"
+#include "agent/kernel/names.h"
 #include "agent/kernel/self.h"
 #include "common/log.h"
 
@@ -41,6 +42,32 @@ static void start_compaction(struct agent *agent)
     agent->compacting = workers_submit(agent->workers, compact, compacted, compaction) == 0;
     if (!agent->compacting)
         free(compaction);
+}
+
+static void turn_names(void *data)
+{
+    struct agent *agent = data;
+    agent->names_turn_ppm = names_turn();
+}
+
+static void names_turned(void *data)
+{
+    struct agent *agent = data;
+    (void)tunables_set(&agent->tunables, TUNABLE_CACHE_PRESSURE, UNKNOWN);
+    agent->names.busy = false;
+    agent->names.turned_ppm += agent->names_turn_ppm;
+    log_debug("names: turned %s of a lap", format_ratio(agent->names_turn_ppm).s);
+    agent->engines.finished(agent);
+}
+
+static void start_turn(struct agent *agent)
+{
+    struct tunables *tunables = &agent->tunables;
+    tunables_refresh(tunables);
+    agent->names.busy = tunables_set(tunables, TUNABLE_CACHE_PRESSURE, TURNING_PRESSURE) == 0 &&
+                        workers_submit(agent->workers, turn_names, names_turned, agent) == 0;
+    if (!agent->names.busy)
+        (void)tunables_set(tunables, TUNABLE_CACHE_PRESSURE, UNKNOWN);
 }
 
 static void set_tunables(struct agent *agent, const struct plan *plan)
@@ -83,6 +110,8 @@ void act(struct agent *agent, const struct plan *plan)
         set_tunables(agent, plan);
         if (plan->compact)
             start_compaction(agent);
+        if (plan->turn_names)
+            start_turn(agent);
     }
     agent->reconfigure |= plan->only_sort != agent->engines.context.only_sorting;
     agent->engines.context.only_sorting = plan->only_sort;

@@ -39,6 +39,8 @@ struct agent {
     uint64_t disks_read_at_us;
     struct cgroup_limits limits;
     struct zram_use zram;
+    struct names names;
+    uint64_t names_turn_ppm; /* the worker's while a turn lasts */
     uint64_t surveyed_at_us;
     uint64_t surveyed_swap_bytes;
     uint64_t acted_at_us;

@@ -2,7 +2,7 @@
 
 BPF_CC ?= clang
 BPFTOOL ?= $(firstword $(wildcard /usr/sbin/bpftool) bpftool)
-BPF_CFLAGS = -target bpf -O2 -g -Wall -Wextra $(WERROR) -I. \
+BPF_CFLAGS = -target bpf -mcpu=v2 -O2 -g -Wall -Wextra $(WERROR) -I. \
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
 
 AGENT_SOURCES := $(filter-out agent/main.c %.bpf.c,$(wildcard agent/*.c agent/*/*.c))

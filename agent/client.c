@@ -147,6 +147,9 @@ static void print_status(json_object *reply)
     printf("Memory     %s: %s used, %s cache, %s free, %s in the balloon\n",
            format_size(r.total_bytes).s, format_size(r.used_bytes).s, format_size(r.cache_bytes).s,
            format_size(r.free_bytes).s, format_size(r.balloon_bytes).s);
+    account_print(&r.account, "           ", stdout);
+    if (r.advice[0])
+        printf("To free %s more, %s\n", format_size(r.advice_bytes).s, r.advice);
     printf("In use     %s, and %s streamed once\n", format_size(r.working_set_bytes).s,
            format_size(r.streamed_bytes).s);
     printf("Cold       %s unused for %s, of which %s can be reclaimed\n",
@@ -162,6 +165,8 @@ static void print_status(json_object *reply)
            r.engine_reason);
     if (r.roles[0])
         printf("Roles      %s\n", r.roles);
+    if (r.not_followed[0])
+        printf("Filesystems not followed: %s\n", r.not_followed);
     printf("Reporting  %s\n",
            r.free_page_reporting == TRISTATE_YES
                ? "on"

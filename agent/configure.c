@@ -116,7 +116,7 @@ void unconfigure(struct agent *agent)
 {
     if (agent->config.dry_run)
         return;
-    tunables_restore(&agent->tunables);
     engines_close(&agent->engines);
+    tunables_restore(&agent->tunables);
     set_zram(agent->config.state_dir, 0);
 }

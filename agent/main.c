@@ -23,7 +23,7 @@
 #include "common/service.h"
 #include "proto/recorder.h"
 
-#define MAX_THREADS 11 /* one for each kind of job, so that none waits behind another */
+#define MAX_THREADS 12 /* one for each kind of job, so that none waits behind another */
 #define AFTER_ORDER_US (50 * MSEC)
 #define STOP_WAIT_US (10 * SEC)
 #define LONGEST_LEASE_US (3600 * SEC)
@@ -147,6 +147,7 @@ static void on_reload(int signal, void *data)
         agent->config = config;
         daemon->trace.continues = false;
         agent->reconfigure = true;
+        agent->surveyed_at_us = 0;
         log_set_verbose(config.verbose);
         cycle(daemon, false);
         log_info("reloaded the config");
@@ -217,9 +218,9 @@ static int claim(struct daemon *daemon, struct error *err)
 
     tunables_init(&agent->tunables, "", agent->config.state_dir);
     if (!agent->config.dry_run) {
+        damon_release();
         if (tunables_recover(&agent->tunables) > 0)
             log_info("put back the kernel settings that an earlier run left changed");
-        damon_release();
     }
     return 0;
 }

@@ -1,7 +1,10 @@
 #include "agent/observe.h"
 
+#include <string.h>
+
 #include "agent/configure.h"
 #include "agent/kernel/memory.h"
+#include "agent/kernel/names.h"
 #include "agent/kernel/psi.h"
 #include "agent/kernel/self.h"
 #include "agent/policy/describe.h"
@@ -17,6 +20,18 @@ static void find_balloon(struct agent *agent)
     agent->balloon = virtio_find_balloon("");
     agent->had_balloon |= agent->balloon.present;
     agent->snapshot.reporting = agent->balloon.reporting;
+}
+
+/* A turn passes over no cgroup, and an administrator's 0 means that names are never freed. */
+static void survey_names(struct agent *agent)
+{
+    const struct agent_config *config = &agent->config;
+    const struct cgroup_ranks *ranks = &agent->engines.context.ranks;
+    agent->names.ready =
+        config->reclaim.enabled && config->reclaim.engine == ENGINE_AUTO && !config->dry_run &&
+        !ranks->overflow && !memchr(ranks->ranks, RANK_PROTECTED, ranks->count) &&
+        known_or(agent->tunables.own[TUNABLE_CACHE_PRESSURE].value, 0) > 0 && names_can_turn();
+    agent->names.bystander_bytes = names_bystander_bytes();
 }
 
 /* What seldom changes. */
@@ -35,6 +50,7 @@ static void survey(struct agent *agent)
     snapshot->limits_explain_scans = agent->limits.self_reclaiming;
     tunables_refresh(&agent->tunables);
     configure_ranks(agent);
+    survey_names(agent);
     exclusions_refresh(agent->exclusions);
 }
 
@@ -70,6 +86,7 @@ static void observe_heat(struct agent *agent, struct tracker *tracker)
     agent->counters.read_bytes += tracker->traffic.read_bytes - before.read_bytes;
     snapshot->heat = tracker->survey.summary;
     snapshot->foreign_cache_bytes = tracker->foreign_bytes;
+    snapshot->excluded_cache_bytes = tracker->excluded_bytes;
 }
 
 static void observe_disks(struct agent *agent)
@@ -165,6 +182,9 @@ int observe(struct agent *agent)
     snapshot->leased = snapshot->now_us < agent->lease_ends_us;
     snapshot->lease = agent->lease;
     snapshot->only_sorting = agent->only_sorting;
+    if (agent->policy.names.stage != NAMES_IN_USE)
+        survey_names(agent);
+    snapshot->names = agent->names;
     snapshot->compacting = agent->compacting;
     snapshot->compaction_cpu_us = agent->counters.compaction_cpu_us;
 
@@ -201,6 +221,8 @@ void observe_report(const struct agent *agent, struct report *report)
     report->agent_resident_bytes = self_resident_bytes();
     report->heat_drops = agent->heat_drops;
     if (tracker) {
+        filesystems_describe(&tracker->filesystems, report->not_followed,
+                             sizeof(report->not_followed));
         report->heat_ranges = tracker->table.range_count;
         report->heat_drops += tracker->kernel_drops + tracker->table.drops;
         report->agent_resident_bytes += probes_memory_bytes(tracker->probes);

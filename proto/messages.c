@@ -35,8 +35,8 @@ static const struct field tristates[] = {
 };
 
 static const struct field texts[] = {
-    {FIELD(agent_version)}, {FIELD(engine)},   {FIELD(engine_reason)},
-    {FIELD(roles)},         {FIELD(activity)},
+    {FIELD(agent_version)}, {FIELD(engine)},       {FIELD(engine_reason)}, {FIELD(roles)},
+    {FIELD(activity)},      {FIELD(not_followed)}, {FIELD(advice)},
 };
 
 static void *field_at(const struct report *report, size_t offset)
@@ -128,6 +128,7 @@ json_object *report_encode(const struct report *report)
                      *(const uint64_t *)field_at(report, report_figures[i].offset));
     json_set(json, "idle_bytes", encode_idle(report->idle_bytes));
     json_set(json, "curve", curve_encode(&report->curve));
+    json_set(json, "account", account_encode(&report->account));
     for (size_t i = 0; i < COUNT_OF(tristates); i++) {
         const enum tristate *state = field_at(report, tristates[i].offset);
         if (*state != TRISTATE_UNKNOWN)
@@ -153,6 +154,7 @@ int report_decode(json_object *json, struct report *report, struct error *err)
             json_get_u64(json, report_figures[i].name);
     decode_idle(json_member(json, "idle_bytes", json_type_array), report->idle_bytes);
     curve_decode(json_member(json, "curve", json_type_object), &report->curve);
+    account_decode(json_member(json, "account", json_type_object), &report->account);
     for (size_t i = 0; i < COUNT_OF(tristates); i++) {
         json_object *member = json_member(json, tristates[i].name, json_type_boolean);
         enum tristate *state = field_at(report, tristates[i].offset);

@@ -8,6 +8,7 @@
 #include "common/curve.h"
 #include "common/error.h"
 #include "common/units.h"
+#include "proto/account.h"
 #include "proto/json.h"
 
 #define EBB_CHANNEL "org.ebb.agent.0"
@@ -44,6 +45,7 @@
     X(streamed_bytes, GAUGE, "File cache that was read or written once, in sequence.")             \
     X(wanted_bytes, GAUGE, "Data used in the last seconds that is no longer resident.")            \
     X(stranded_bytes, GAUGE, "Free memory in blocks too small for free page reporting.")           \
+    X(advice_bytes, GAUGE, "Memory that the step which the agent advises would free.")             \
     X(gain_bytes_per_s, GAUGE, "Disk reads that more memory would have prevented.")                \
     X(stream_bytes_per_s, GAUGE, "Disk reads that more memory would not have prevented.")          \
     X(stall_ppm, GAUGE, "Share of the last second in which a task waited for memory.")             \
@@ -121,6 +123,7 @@ struct report {
     /* Evictable resident memory unused for at least report_ages_us[i]. It never rises with i. */
     uint64_t idle_bytes[REPORT_AGE_COUNT];
     struct curve curve;
+    struct account account;
     enum tristate has_balloon; /* a balloon device with its driver bound */
     enum tristate free_page_reporting;
     enum tristate deflate_on_oom;
@@ -131,6 +134,8 @@ struct report {
     char engine_reason[384]; /* why the others are not */
     char roles[96];          /* which of them judges which kind of memory */
     char activity[32];       /* what reclaim is doing, such as "idle" or "backoff" */
+    char not_followed[384];  /* the filesystems whose cache has no age, and why */
+    char advice[192];        /* the one step that would free the most */
 };
 
 /* What the host asks of a guest. UNKNOWN leaves a term to the guest's own config. */

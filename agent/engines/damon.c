@@ -21,6 +21,7 @@ static void close_engine(struct engine_context *context)
 {
     if (context->damon.claimed)
         damon_release();
+    (void)tunables_set(context->tunables, TUNABLE_DAMON_STAT, UNKNOWN);
     memset(&context->damon, 0, sizeof(context->damon));
 }
 
@@ -41,6 +42,9 @@ static int open_engine(struct engine_context *context, struct error *why)
         return 0;
     }
     close_engine(context);
+    /* It only gathers figures, some kernels start it by themselves, and it wants DAMON alone. */
+    if (known(context->tunables->own[TUNABLE_DAMON_STAT].value))
+        (void)tunables_set(context->tunables, TUNABLE_DAMON_STAT, 0);
     int r = damon_claim(why);
     context->damon.claimed = r == 0;
     context->damon.regions = regions;
@@ -152,6 +156,8 @@ static void finish(struct engine_context *context, struct job *base)
     struct outcome *outcome = &base->outcome;
     outcome->failed |= job->result < 0;
     context->damon.lost = job->result == -EBUSY;
+    if (context->damon.lost)
+        tunables_refresh(context->tunables);
     context->damon.committed = outcome->failed ? (struct order){0} : base->order;
     if (outcome->failed)
         return;

@@ -6,6 +6,7 @@
 #include "agent/kernel/self.h"
 #include "agent/kernel/tunables.h"
 #include "agent/policy/plan.h"
+#include "agent/tracker/page_tables.h"
 #include "agent/tracker/tracker.h"
 
 #define MAX_MARKED_PROCESSES 512
@@ -43,6 +44,7 @@ struct engine_context {
         size_t count;
         struct marked_process items[MAX_MARKED_PROCESSES];
     } marked;
+    struct paging paging;
     bool reclaim_takes_swappiness;
     bool swappiness_borrowed; /* the lru engine has set it for the order that it is running */
 };

@@ -1,8 +1,10 @@
 /* Evicts file ranges by name, and reads them back in, as the heat tracker chooses. */
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/mman.h>
 
 #include "agent/engines/engine.h"
+#include "agent/kernel/memory.h"
 #include "common/cleanup.h"
 
 #define MAX_RANGES 2048
@@ -12,6 +14,8 @@
 struct heat_job {
     struct job job;
     const struct probes *probes;
+    uint64_t swap_cache_bytes; /* before the job */
+    uint64_t swapped_bytes;
     size_t count;
     struct range_job ranges[];
 };
@@ -31,6 +35,7 @@ static struct job *prepare(struct engine_context *context, const struct order *o
     if (!job)
         return NULL;
     job->probes = tracker->probes;
+    job->swap_cache_bytes = context->snapshot->memory.swap_cache_bytes;
     struct choice choice = {&tracker->survey, order->bytes, job->ranges, room};
     job->count = order->rewarm
                      ? choose_readaheads(&tracker->table, &tracker->context, &choice)
@@ -49,16 +54,51 @@ static uint64_t measure(const struct heat_job *job, int fd, struct range_job *ra
     return set_bytes(&range->pages) - set_bytes(&absent);
 }
 
+/* Moves on to the next run of at most so many pages. *end is 0 before the first. */
+static bool next_run(const struct page_set *pages, unsigned most, unsigned *first, unsigned *end)
+{
+    *first = set_next(pages, *end);
+    for (*end = *first + 1;
+         *end < HEAT_RANGE_PAGES && *end - *first < most && set_has(pages, *end);)
+        ++*end;
+    return *first < HEAT_RANGE_PAGES;
+}
+
 static void advise_pages(int fd, const struct range_job *range, unsigned most, int advice)
 {
-    for (unsigned first = set_next(&range->pages, 0), end; first < HEAT_RANGE_PAGES;
-         first = set_next(&range->pages, end)) {
-        for (end = first + 1;
-             end < HEAT_RANGE_PAGES && end - first < most && set_has(&range->pages, end);)
-            end++;
+    for (unsigned first, end = 0; next_run(&range->pages, most, &first, &end);)
         (void)posix_fadvise(fd, (off_t)(range->index * HEAT_RANGE_BYTES + first * HEAT_PAGE_BYTES),
                             (off_t)((end - first) * HEAT_PAGE_BYTES), advice);
+}
+
+/* Plainly touching the pages would raise a signal if the file had been cut short. */
+static void page_out(char *base, const struct range_job *range)
+{
+    struct page_set absent = set_without(&range->pages, &range->cached);
+    struct page_set pages = set_without(&range->pages, &absent);
+    for (unsigned first, end = 0; next_run(&pages, HEAT_RANGE_PAGES, &first, &end);) {
+        char *start = base + first * HEAT_PAGE_BYTES;
+        size_t bytes = (end - first) * HEAT_PAGE_BYTES;
+        if (madvise(start, bytes, MADV_POPULATE_READ) < 0 && errno == EINVAL) { /* before 5.14 */
+            (void)mlock(start, bytes);
+            (void)munlock(start, bytes);
+        }
+        (void)madvise(start, bytes, MADV_PAGEOUT);
     }
+}
+
+/* Only a mapping can send tmpfs to swap. Touching a page that is not there would make one. */
+static void swap_out(int fd, const struct range_job *run, size_t length)
+{
+    size_t bytes = length * HEAT_RANGE_BYTES;
+    char *base =
+        mmap(NULL, bytes, PROT_READ, MAP_SHARED, fd, (off_t)(run->index * HEAT_RANGE_BYTES));
+    if (base == MAP_FAILED)
+        return;
+    (void)munlock(base, bytes); /* the agent locks all that it maps */
+    for (size_t i = 0; i < length; i++)
+        page_out(base + i * HEAT_RANGE_BYTES, &run[i]);
+    (void)munmap(base, bytes);
 }
 
 /* The kernel skips pages that are mapped, and starts writing those that are dirty. */
@@ -73,7 +113,9 @@ static void evict(struct heat_job *job, int fd, struct range_job *run, size_t le
             run[i].outcome = RANGE_UNMAPPED;
         return;
     }
-    if (length > 1)
+    if (run->swap_backed)
+        swap_out(fd, run, length);
+    else if (length > 1)
         (void)posix_fadvise(fd, (off_t)(run->index * HEAT_RANGE_BYTES),
                             (off_t)(length * HEAT_RANGE_BYTES), POSIX_FADV_DONTNEED);
     else
@@ -83,6 +125,7 @@ static void evict(struct heat_job *job, int fd, struct range_job *run, size_t le
         run[i].outcome = RANGE_DONE;
         job->job.outcome.tried_bytes += before[i];
         job->job.outcome.reclaimed_bytes += run[i].moved_kib * KIB;
+        job->swapped_bytes += run->swap_backed ? run[i].moved_kib * KIB : 0;
     }
 }
 
@@ -111,6 +154,18 @@ static size_t run_length(const struct heat_job *job, size_t first)
     return length;
 }
 
+/* A page that was written to a swap disk stays in the swap cache until it is reclaimed again. */
+static void count_unfreed(struct heat_job *job)
+{
+    struct outcome *outcome = &job->job.outcome;
+    struct memory now;
+    if (!job->swapped_bytes || memory_read(false, &now) < 0)
+        return;
+    outcome->cold_anon_bytes =
+        min_u64(job->swapped_bytes, sub_u64(now.swap_cache_bytes, job->swap_cache_bytes));
+    outcome->reclaimed_bytes -= outcome->cold_anon_bytes;
+}
+
 static void run(struct job *base)
 {
     struct heat_job *job = (struct heat_job *)base;
@@ -133,6 +188,7 @@ static void run(struct job *base)
     }
     cleanup_fd(&fd);
     opener_free(&opener);
+    count_unfreed(job);
 }
 
 static void finish(struct engine_context *context, struct job *base)

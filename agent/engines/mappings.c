@@ -1,4 +1,4 @@
-/* Pages out mappings that no process has touched since the last pass. It needs no DAMON. */
+/* Pages out mappings, or long stretches of them, that were not touched since the last pass. */
 #include <errno.h>
 #include <limits.h>
 #include <string.h>
@@ -18,6 +18,9 @@ struct mappings_job {
     struct job job;
     struct cgroup_ranks ranks;
     struct marked_processes marked;
+    const struct probes *probes; /* may be NULL */
+    struct paging paging;
+    uint64_t memory_end;
     uint64_t unmapped_anon_bytes;
     int process; /* the one in hand: its directory in /proc */
     int pidfd;
@@ -46,6 +49,9 @@ static struct job *prepare(struct engine_context *context, const struct order *o
         return NULL;
     }
     job->marked = context->marked;
+    job->probes = context->tracker ? context->tracker->probes : NULL;
+    job->paging = context->paging;
+    job->memory_end = context->snapshot->memory_end;
     return &job->job;
 }
 
@@ -70,18 +76,11 @@ static uint64_t page_out(struct mappings_job *job, const struct mapping *mapping
     return taken;
 }
 
-static void take_mapping(const struct mapping *mapping, void *data)
+/* Takes what is wholly unused, if the order says so, and counts what is left of it. */
+static void take_idle(struct mappings_job *job, const struct mapping *mapping, uint64_t cold)
 {
-    struct mappings_job *job = data;
     struct outcome *outcome = &job->job.outcome;
     unsigned kind = mapping->file ? PAGES_FILE : PAGES_ANON;
-    /* Others may be using shared pages. Dirty pages of a file may be tmpfs, and need swap. */
-    uint64_t own = sub_u64(mapping->resident_bytes, mapping->shared_bytes);
-    uint64_t cold = sub_u64(own, mapping->referenced_bytes);
-    if (!(job->job.order.look & kind) || mapping->locked || cold < SMALLEST_MAPPING_BYTES ||
-        (mapping->file && (mapping->dirty_bytes || mapping->referenced_bytes)))
-        return;
-
     bool take = (job->job.order.take & kind) && mapping->referenced_bytes == 0;
     uint64_t taken = take ? page_out(job, mapping) : 0;
     outcome->tried_bytes += taken;
@@ -92,6 +91,61 @@ static void take_mapping(const struct mapping *mapping, void *data)
         job->unmapped_anon_bytes += taken;
         outcome->cold_anon_bytes += sub_u64(cold, taken);
     }
+}
+
+static struct mapping part_of(const struct mapping *mapping, const struct table_use *tables,
+                              struct stretch stretch)
+{
+    uint64_t base = mapping->start / TABLE_BYTES * TABLE_BYTES;
+    struct mapping part = {.start = max_u64(base + stretch.first * TABLE_BYTES, mapping->start),
+                           .end = min_u64(base + stretch.end * TABLE_BYTES, mapping->end),
+                           .file = true};
+    for (size_t i = stretch.first; i < stretch.end; i++) {
+        part.resident_bytes += tables[i].present * HEAT_PAGE_BYTES;
+        part.referenced_bytes += tables[i].used * HEAT_PAGE_BYTES;
+    }
+    return part;
+}
+
+/* Of a file that is in use. Returns how much of its cold memory lay in cold stretches. */
+static uint64_t take_stretches(struct mappings_job *job, const struct mapping *mapping,
+                               uint64_t cold)
+{
+    size_t count = (mapping->end - 1) / TABLE_BYTES - mapping->start / TABLE_BYTES + 1;
+    if (cold < STEP_BYTES || !job->probes ||
+        !paging_find(&job->paging, job->probes, job->memory_end))
+        return 0;
+    AUTO_FREE struct table_use *tables = calloc(count, sizeof(*tables));
+    if (!tables || page_tables_read(&job->paging, job->probes, job->process, mapping->start,
+                                    mapping->end, tables) < 0)
+        return 0;
+    /* The kernel's sum also has what was used through read(), and that could be anywhere. */
+    struct mapping whole = part_of(mapping, tables, (struct stretch){0, count});
+    if (mapping->referenced_bytes > whole.referenced_bytes + SMALLEST_MAPPING_BYTES)
+        return 0;
+    uint64_t found = 0;
+    for (struct stretch stretch = {0}; next_cold_stretch(tables, count, &stretch);) {
+        struct mapping part = part_of(mapping, tables, stretch);
+        uint64_t bytes = min_u64(part.resident_bytes, cold - found);
+        take_idle(job, &part, bytes);
+        found += bytes;
+    }
+    return found;
+}
+
+static void take_mapping(const struct mapping *mapping, void *data)
+{
+    struct mappings_job *job = data;
+    /* Others may be using shared pages. A file that is mostly dirty is tmpfs, and needs swap. */
+    uint64_t own = sub_u64(mapping->resident_bytes, mapping->shared_bytes);
+    uint64_t cold = sub_u64(own, mapping->referenced_bytes);
+    if (!(job->job.order.look & (mapping->file ? PAGES_FILE : PAGES_ANON)) || mapping->locked ||
+        cold < SMALLEST_MAPPING_BYTES || (mapping->file && mapping->dirty_bytes > own / 2))
+        return;
+    if (mapping->file && (mapping->referenced_bytes || mapping->dirty_bytes))
+        job->job.outcome.scattered_bytes += cold - take_stretches(job, mapping, cold);
+    else
+        take_idle(job, mapping, cold);
 }
 
 static bool is_protected(const struct mappings_job *job, int process)
@@ -163,7 +217,9 @@ static void run(struct job *base)
 
 static void finish(struct engine_context *context, struct job *base)
 {
-    context->marked = ((struct mappings_job *)base)->marked;
+    const struct mappings_job *job = (const struct mappings_job *)base;
+    context->marked = job->marked;
+    context->paging = job->paging;
 }
 
 const struct engine mappings_engine = {

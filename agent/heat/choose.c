@@ -82,21 +82,25 @@ size_t choose_evictions(struct heat_table *table, const struct heat_context *con
                         enum evict_reach reach, const struct choice *choice)
 {
     struct limit limit = find_limit(choice, reach);
+    uint64_t swap_room = context->swap_room_bytes;
     uint64_t bytes = 0;
     size_t count = 0;
     for (uint32_t left = table->range_end;
          left && bytes < choice->max_bytes && count < choice->max_jobs; left--) {
         table->hand = (table->hand + 1) % table->range_end;
         const struct heat_range *range = &table->ranges[table->hand];
-        if (!range->cached_kib)
+        if (!range->cached_kib || (file_of(table, range)->swap_backed && !swap_room))
             continue;
         struct judge judge = judge_range(table, context, range, choice->survey->at);
-        struct range_job job = {
-            .file = judge.file->id, .index = range->index, .mapped = judge.file->mapped};
+        struct range_job job = {.file = judge.file->id,
+                                .index = range->index,
+                                .mapped = judge.file->mapped,
+                                .swap_backed = judge.file->swap_backed};
         uint64_t picked_bytes = pick_pages(table, range, &judge, &limit, &job.pages);
         if (picked_bytes)
             choice->jobs[count++] = job;
         bytes += picked_bytes;
+        swap_room = sub_u64(swap_room, job.swap_backed ? picked_bytes : 0);
     }
     qsort(choice->jobs, count, sizeof(*choice->jobs), by_place);
     return count;

@@ -60,7 +60,9 @@ static inline struct judge judge_range(const struct heat_table *table,
         .untouchable = file->rank == RANK_PROTECTED || range->retry_at > ticks(context->now_us),
     };
     tick_t used_at = (tick_t)max_u64(file->usage[HEAT_READ].last, file->usage[HEAT_WRITE].last);
-    if (!file->mapped && us_since(used_at, judged_at) >= context->quiet_us)
+    if (file->swap_backed)
+        judge.untouchable |= file->mapped || !context->swap_room_bytes;
+    else if (!file->mapped && us_since(used_at, judged_at) >= context->quiet_us)
         judge.price_level = context->price_level;
     /* Twice, so that a job that is late does not find its data gone again. */
     if (!judge.fixed_age && range->use != USE_STREAM)
@@ -89,6 +91,8 @@ static inline struct verdict judge_page(const struct judge *judge, page_t page)
         v.tier = v.cold ? TIER_COLD_MAPPED : TIER_NEVER;
     else if (v.cold)
         v.tier = TIER_COLD;
+    else if (judge->file->swap_backed)
+        v.tier = TIER_NEVER;
     else if (judge->file->rank == RANK_FIRST)
         v.tier = TIER_FIRST;
     else
@@ -105,5 +109,6 @@ static inline unsigned order_of(const struct verdict *verdict)
 static inline bool is_worth_rewarming(const struct judge *judge, page_t page,
                                       const struct verdict *verdict)
 {
-    return page && !(page & PAGE_CACHED) && verdict->forecast.imminent && !judge->file->mapped;
+    return page && !(page & PAGE_CACHED) && verdict->forecast.imminent && !judge->file->mapped &&
+           !judge->file->swap_backed;
 }

@@ -37,7 +37,7 @@ static page_t read_ahead(struct heat_range *range, page_t page, tick_t now,
 }
 
 static void set_cached(struct heat_table *table, const struct heat_context *context,
-                       struct heat_range *range, const struct page_set *cached,
+                       struct heat_range *range, const struct page_set *cached, bool unwatched,
                        struct heat_traffic *traffic)
 {
     page_t scratch[HEAT_RANGE_PAGES];
@@ -49,13 +49,12 @@ static void set_cached(struct heat_table *table, const struct heat_context *cont
         return;
     }
     page_t *pages = table_open(table, range, scratch);
-    bool claimed = file_of(table, range)->claimed;
     for (unsigned i = 0; i < count; i++) {
         if (set_has(cached, i) == (pages[i] & PAGE_CACHED))
             continue;
         if (pages[i] & PAGE_CACHED)
             pages[i] = context->kernel_reclaimed ? pages[i] & ~PAGE_CACHED : 0;
-        else if (!claimed)
+        else if (!unwatched)
             pages[i] = read_ahead(range, pages[i], ticks(context->now_us), traffic);
     }
     table_close(table, range, pages, ticks(context->now_us));
@@ -64,20 +63,22 @@ static void set_cached(struct heat_table *table, const struct heat_context *cont
 void learn_sighting(struct heat_table *table, const struct heat_context *context,
                     const struct sighting *sighting, struct heat_traffic *traffic)
 {
-    struct heat_range *range = sighting->claimed
-                                   ? table_find(table, &sighting->file, sighting->index)
-                                   : table_get(table, &sighting->file, sighting->index);
+    bool unwatched = sighting->claimed && !sighting->buffered;
+    struct heat_range *range = unwatched ? table_find(table, &sighting->file, sighting->index)
+                                         : table_get(table, &sighting->file, sighting->index);
     if (!range)
         return;
     struct heat_file *file = file_of(table, range);
     struct page_set cached = set_from_kernel(&sighting->cached, context->page_bytes);
     file->bytes = sighting->file_bytes;
     file->claimed = sighting->claimed;
+    file->swap_backed = sighting->swap_backed;
     file->rank = (uint8_t)max_u64(file->rank, sighting->rank);
     set_mapped(file, sighting->mapped, context->now_us);
     if (!file->mapped && range->retry_at > ticks(context->now_us + (SEC << range->failures)))
         range->failures = range->retry_at = 0;
-    set_cached(table, context, range, &cached, traffic);
+    set_cached(table, context, range, &cached, unwatched,
+               file->swap_backed ? &(struct heat_traffic){0} : traffic);
     range->census = table->census;
 }
 
@@ -87,7 +88,8 @@ void learn_census_end(struct heat_table *table, const struct heat_context *conte
         if (file_of(table, range)->deleted)
             table_remove(table, range);
         else if (range->census != table->census && range->cached_kib)
-            set_cached(table, context, range, &(struct page_set){0}, &(struct heat_traffic){0});
+            set_cached(table, context, range, &(struct page_set){0}, false,
+                       &(struct heat_traffic){0});
     }
 }
 

@@ -15,6 +15,7 @@ struct heat_context {
     uint64_t disk_cost_ppm; /* of what the nominal disk takes */
     unsigned price_level; /* of a file that has been quiet for quiet_us, what is worth less goes */
     uint64_t quiet_us;
+    uint64_t swap_room_bytes;
 };
 
 /* Counters of what the touches were. */
@@ -35,6 +36,7 @@ struct range_job {
     uint32_t index;
     uint16_t moved_kib;
     bool mapped;
+    bool swap_backed;
     enum {
         RANGE_SKIPPED,
         RANGE_DONE,

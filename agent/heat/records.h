@@ -16,6 +16,7 @@
 #define HEAT_DELETIONS 1024 /* between two drains; any more age out as uncached files do */
 #define HEAT_CENSUS_BATCH 256
 #define HEAT_DEVICE_INODE (~0ULL) /* the inode number of a block device's own cache */
+#define HEAT_VOLUME_SHIFT 40 /* on btrfs, an inode's number has its subvolume's above this bit */
 
 /* The generation tells a new file from a deleted one that had the same inode. */
 struct file_id {
@@ -64,6 +65,7 @@ struct touch {
     __u8 faulted;
     __u8 sampled; /* there may have been accesses after the last one that was timed */
     __u8 rank;
+    __u8 swap_backed;
 };
 
 /*
@@ -82,18 +84,40 @@ struct sighting {
     struct page_set cached; /* in the kernel's own pages */
     __u32 index;
     __u8 mapped;
-    __u8 claimed; /* a block device that is mounted, or otherwise in the kernel's use */
+    __u8 claimed;  /* a block device that is mounted, or otherwise in the kernel's use */
+    __u8 buffered; /* its filesystem uses these pages through buffer heads, which a hook sees */
     __u8 rank;
+    __u8 swap_backed;
 };
 
-/* Where a census of one filesystem stands. Zero all but device to begin. */
+enum filesystem_kind {
+    FILESYSTEM_BARE,    /* it caches nothing, as /proc does, or is the kernel's own */
+    FILESYSTEM_DEVICES, /* the block devices' own caches */
+    FILESYSTEM_DISK,
+    FILESYSTEM_MEMORY, /* tmpfs */
+    FILESYSTEM_SERVED, /* by the network, the host or a process, any of which can hang */
+};
+
+/* One superblock of the kernel's, in whichever namespace it is mounted. */
+struct filesystem_sighting {
+    __u64 super; /* 0 before the first */
+    __u64 next;  /* 0 after the last */
+    __u32 device;
+    __u32 kind;
+    char type[16];
+    char source[32];
+};
+
+/* Where a census of one filesystem stands. Zero all but super, device and tally to begin. */
 struct census_cursor {
     __u64 super;
     __u64 inode;
     __u64 inode_number; /* to notice that the inode was freed between two calls */
     __u64 index;
-    __u32 device; /* 0 for the block devices' own caches */
-    __u32 count;  /* sightings from the last call */
+    __u64 pages; /* with tally, all that is cached so far */
+    __u32 device;
+    __u32 tally; /* only add up, and make no sightings */
+    __u32 count; /* sightings from the last call */
     __u32 state;
 };
 
@@ -109,4 +133,23 @@ struct range_query {
     __u32 fd;
     __u32 index;
     __u32 mapped;
+};
+
+#define PAGE_TABLE_ENTRIES 512
+#define PAGE_TABLE_BITS 9
+#define ENTRY_PRESENT 0x1ULL /* these are x86-64's */
+#define ENTRY_ACCESSED 0x20ULL
+#define ENTRY_DIRTY 0x40ULL
+#define ENTRY_HUGE 0x80ULL
+#define ENTRY_ADDRESS 0xffffffffff000ULL
+
+/* Asks for the last page table on the way to an address of some process. */
+struct table_query {
+    __u64 address;
+    __u64 direct_map; /* where the kernel sees physical address 0 */
+    __u32 fd;         /* of the process's pagemap */
+    __u32 levels;     /* with 0, only root is filled in */
+    __u64 root;
+    __u64 shift; /* if the way ends above the last table, entries[0] stands for 2^shift bytes */
+    __u64 entries[PAGE_TABLE_ENTRIES];
 };

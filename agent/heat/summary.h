@@ -19,4 +19,5 @@ struct heat_summary {
     uint64_t wanted_bytes;     /* used in the last seconds, and gone */
     uint64_t lost_bytes;       /* younger than the cold age, and gone */
     uint64_t rewarm_bytes;     /* gone, and about to be read */
+    uint64_t cold_tmpfs_bytes; /* of the others, only due_bytes counts tmpfs */
 };

@@ -89,16 +89,20 @@ static void add_pages(struct walk *walk, page_t page, uint64_t bytes)
     struct verdict v = judge_page(&walk->judge, page);
     bool mapped = walk->judge.file->mapped;
     bool unseen = page_history(page) == HISTORY_UNSEEN;
+    if (v.tier != TIER_NEVER) {
+        walk->survey->order_bytes[order_of(&v)] += bytes;
+        summary->due_bytes += v.cold ? bytes : 0;
+    }
+    if (walk->judge.file->swap_backed) {
+        summary->cold_tmpfs_bytes += (page & PAGE_CACHED) && v.cold && !mapped ? bytes : 0;
+        return;
+    }
     if (!(page & PAGE_CACHED)) {
         add_missing(walk, page, &v, bytes);
         return;
     }
-    if (v.tier != TIER_NEVER) {
-        walk->survey->order_bytes[order_of(&v)] += bytes;
-        summary->due_bytes += v.cold ? bytes : 0;
-        if (!mapped)
-            add_evictable(walk, &v, bytes);
-    }
+    if (v.tier != TIER_NEVER && !mapped)
+        add_evictable(walk, &v, bytes);
     if (mapped && (v.cold || unseen)) {
         summary->mapped_bytes += bytes;
     } else if (v.cold) {

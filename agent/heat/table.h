@@ -27,7 +27,8 @@ struct heat_file {
     uint8_t rank;
     bool mapped;
     bool deleted;
-    bool claimed; /* a mounted device: what no read() has touched is its filesystem's */
+    bool claimed;     /* a mounted device: its filesystem may use pages without passing a hook */
+    bool swap_backed; /* it is in tmpfs, so it counts as program memory and not as cache */
 };
 
 struct heat_range {

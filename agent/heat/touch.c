@@ -149,6 +149,9 @@ void learn_touch(struct heat_table *table, const struct heat_context *context,
     tick_t now = ticks(context->now_us);
     struct heat_range *range =
         key->index > UINT32_MAX ? NULL : table_get(table, &key->file, key->index);
+    struct heat_traffic uncounted = {0};
+    if (touch->swap_backed) /* the kernel counts what comes back from swap */
+        traffic = &uncounted;
     traffic->read_bytes += touch->read_bytes;
     if (!range)
         return;
@@ -157,10 +160,11 @@ void learn_touch(struct heat_table *table, const struct heat_context *context,
     file->parent_inode = touch->parent.inode;
     file->parent_generation = touch->parent.generation;
     file->mapped |= touch->faulted;
+    file->swap_backed = touch->swap_backed;
     file->rank = (uint8_t)max_u64(file->rank, touch->rank);
 
     range->use = classify(table, context, range, touch);
-    if (touch->passes && (range->use == USE_STREAM || !range->cached_kib))
+    if (touch->passes && !file->swap_backed && (range->use == USE_STREAM || !range->cached_kib))
         table->stream_clock += range_pages(table, range) * HEAT_PAGE_BYTES / KIB;
     range->stream_mark = table->stream_clock;
     range->census = table->census;

@@ -26,7 +26,8 @@
  * cuts the window out. The first sample falls in the void or, where DAMON's random numbers have 32
  * bits, in the region's first page, which is in a guard that is not swept. Later samples fall in
  * the window or above it, which a pass from the top down has swept already. The scheme matches
- * only huge regions, so it cannot run on the window twice, even if the agent dies.
+ * only huge regions, so it cannot run on the window twice, even if the agent dies. The newest
+ * kernels join the window to the void again at once, and have a limit on runs to use instead.
  */
 #define GUARD_BYTES (2 * MIB)
 #define VOID_BYTES ((UINT64_C(1) << 50) + 4096)
@@ -112,6 +113,12 @@ static void put_scheme(struct writer *writer, enum damon_scheme scheme, const ch
     put_u64(writer, "access_pattern/age/max", UINT_MAX);
 }
 
+static void limit_runs(struct writer *writer, uint64_t runs)
+{
+    if (access(CONTEXT "schemes/0/stats/max_nr_snapshots", F_OK) == 0)
+        put_u64(writer, "stats/max_nr_snapshots", runs);
+}
+
 struct filters {
     struct writer *writer; /* NULL to only count */
     enum damon_scheme scheme;
@@ -191,6 +198,7 @@ static int put_sweep(uint64_t start, uint64_t end, const struct damon_scope *sco
     put_scheme(&writer, SCHEME_RECLAIM, scope->evict ? "pageout" : "lru_deprio",
                (struct pattern){.min_bytes = HUGE_REGION_BYTES, .max_accesses = UINT_MAX});
     put_u64(&writer, "apply_interval_us", SWEEP_SAMPLE_US);
+    limit_runs(&writer, 1);
     put_filters(&writer, SCHEME_RECLAIM, scope, start ? start + GUARD_BYTES : 0, end);
     return writer.error;
 }
@@ -325,6 +333,7 @@ int damon_monitor(const struct damon_monitor *monitor)
         (struct pattern){
             .min_age = min_u64(monitor->cold_age_us / intervals->aggregation_us + 1, UINT_MAX)});
     put_u64(&writer, "apply_interval_us", 0);
+    limit_runs(&writer, 0);
     put_quota(&writer, &monitor->quota, true);
     put_filters(&writer, SCHEME_RECLAIM, &monitor->scope, 0, 0);
     if (monitor->sorting) {

@@ -80,6 +80,8 @@ int memory_parse(const char *meminfo, const char *vmstat, uint64_t page_bytes,
     uint64_t shared = 0;
     uint64_t active_file = 0;
     uint64_t inactive_file = 0;
+    uint64_t active_anon = 0;
+    uint64_t inactive_anon = 0;
     *m = (struct memory){.free_bytes = UNKNOWN, .stranded_bytes = UNKNOWN, .stall_us = UNKNOWN};
     const struct field fields[] = {
         FIELD("MemTotal", &m->usable_bytes, KIB),
@@ -88,6 +90,8 @@ int memory_parse(const char *meminfo, const char *vmstat, uint64_t page_bytes,
         FIELD("Buffers", &m->buffer_bytes, KIB),
         FIELD("Cached", &m->cache_bytes, KIB),
         FIELD("SwapCached", &m->swap_cache_bytes, KIB),
+        FIELD("Active(anon)", &active_anon, KIB),
+        FIELD("Inactive(anon)", &inactive_anon, KIB),
         FIELD("Active(file)", &active_file, KIB),
         FIELD("Inactive(file)", &inactive_file, KIB),
         FIELD("Unevictable", &m->locked_bytes, KIB),
@@ -110,6 +114,8 @@ int memory_parse(const char *meminfo, const char *vmstat, uint64_t page_bytes,
     m->locked_cache_bytes =
         min_u64(sub_u64(m->cache_bytes, active_file + inactive_file), m->locked_bytes);
     m->locked_bytes -= m->locked_cache_bytes;
+    m->written_out_bytes = min_u64(
+        sub_u64(active_anon + inactive_anon + m->locked_bytes, m->anon_bytes), m->swap_cache_bytes);
     if (balloon_in_total)
         m->usable_bytes = sub_u64(m->usable_bytes, m->balloon_bytes);
     return 0;

@@ -1,34 +1,18 @@
 #include "agent/kernel/mounts.h"
 
 #include <errno.h>
-#include <limits.h>
-#include <linux/magic.h>
 #include <linux/openat2.h>
+#include <poll.h>
 #include <string.h>
-#include <sys/mount.h>
 #include <sys/stat.h>
-#include <sys/statfs.h>
 #include <sys/syscall.h>
-#include <sys/sysmacros.h>
 
 #include "common/cleanup.h"
 #include "common/sysfile.h"
 #include "common/units.h"
 
-#define MINOR_BITS 20
-#define HANDLE_INO32_GEN 1
-#define HANDLE_XFS_INO64_GEN 0x81
+#define MOUNTINFO "/proc/self/mountinfo"
 #define LOOKUP_TRIES 3
-
-union handle {
-    struct file_handle header;
-    char room[sizeof(struct file_handle) + MAX_HANDLE_SZ];
-};
-
-static uint32_t device_id(uint64_t major_number, uint64_t minor_number)
-{
-    return (uint32_t)(major_number << MINOR_BITS | minor_number);
-}
 
 static bool is_octal(char c)
 {
@@ -46,56 +30,54 @@ static void unescape(char *path)
     *out = '\0';
 }
 
-static struct mount *find_mount(const struct mounts *mounts, uint32_t device)
+/* A filesystem with no device of its own is taken to have a server, unless it is known not to. */
+static bool is_local(uint32_t device, const char *type)
 {
-    for (size_t i = 0; i < mounts->count; i++)
-        if (mounts->items[i].device == device)
-            return &mounts->items[i];
-    return NULL;
+    static const char *const deviceless[] = {"btrfs", "tmpfs", "rootfs", "overlay", "devtmpfs"};
+    if (device >> MINOR_BITS)
+        return strncmp(type, "fuse", strlen("fuse")) != 0;
+    for (size_t i = 0; i < COUNT_OF(deviceless); i++)
+        if (strcmp(type, deviceless[i]) == 0)
+            return true;
+    return false;
 }
 
 void mounts_add_line(struct mounts *mounts, char *line)
 {
     enum {
+        ID,
         DEVICE = 2,
         ROOT,
         PATH,
         FIELDS
     };
     char *fields[FIELDS];
-    const char *type = strstr(line, " - ");
-    bool xfs = type && strncmp(type, " - xfs ", strlen(" - xfs ")) == 0;
-    if (!xfs && (!type || strncmp(type, " - ext", strlen(" - ext")) != 0))
-        return;
     for (int i = 0; i < FIELDS; i++)
         if (!(fields[i] = strsep(&line, " ")))
             return;
+    char *type = line ? strstr(line, " - ") : NULL;
+    const char *id = fields[ID];
     const char *at = fields[DEVICE];
     uint64_t major_number = take_u64(&at);
-    if (*at++ != ':')
+    if (!type || *at++ != ':')
         return;
-    struct mount mount = {device_id(major_number, take_u64(&at)), xfs,
-                          strcmp(fields[ROOT], "/") == 0, NULL};
-    struct mount *slot = find_mount(mounts, mount.device);
-    if (slot && (slot->whole || !mount.whole))
-        return;
+    type += strlen(" - ");
+    type[strcspn(type, " ")] = '\0';
     unescape(fields[PATH]);
-    if (!slot) {
-        struct mount *items = reallocarray(mounts->items, mounts->count + 1, sizeof(*items));
-        if (!items)
-            return;
-        mounts->items = items;
-        slot = &items[mounts->count++];
-    } else {
-        free(slot->path);
-    }
-    mount.path = strdup(fields[PATH]);
-    *slot = mount;
+
+    uint32_t device = device_id(major_number, take_u64(&at));
+    struct mount *items = reallocarray(mounts->items, mounts->count + 1, sizeof(*items));
+    if (!items)
+        return;
+    mounts->items = items;
+    items[mounts->count] = (struct mount){take_u64(&id), device, strcmp(fields[ROOT], "/") == 0,
+                                          is_local(device, type), strdup(fields[PATH])};
+    mounts->count += items[mounts->count].path != NULL;
 }
 
 int mounts_read(struct mounts *mounts)
 {
-    AUTO_FILE FILE *file = fopen("/proc/self/mountinfo", "re");
+    AUTO_FILE FILE *file = fopen(MOUNTINFO, "re");
     AUTO_FREE char *line = NULL;
     size_t size = 0;
     *mounts = (struct mounts){0};
@@ -114,180 +96,63 @@ void mounts_free(struct mounts *mounts)
     *mounts = (struct mounts){0};
 }
 
-void opener_init(struct opener *opener)
+const struct mount *mounts_find(const struct mounts *mounts, uint32_t device)
 {
-    *opener = (struct opener){.root = -1};
-    (void)mounts_read(&opener->mounts);
+    for (size_t i = 0; i < mounts->count; i++)
+        if (mounts->items[i].device == device)
+            return &mounts->items[i];
+    return NULL;
 }
 
-void opener_free(struct opener *opener)
+static bool passes_a_server(const struct mounts *mounts, const char *path)
 {
-    cleanup_fd(&opener->root);
-    mounts_free(&opener->mounts);
+    for (const struct mount *other = mounts->items; other < mounts->items + mounts->count;
+         other++) {
+        size_t length = strcmp(other->path, "/") == 0 ? 0 : strlen(other->path);
+        if (!other->local && strncmp(path, other->path, length) == 0 && strchr("/", path[length]))
+            return true;
+    }
+    return false;
 }
 
 /*
  * RESOLVE_CACHED fails rather than ask a filesystem, so a dead server above or on top of the mount
- * cannot hang the lookup. The detached copy is not the mount that umount looks at for users.
+ * cannot hang the lookup. Before 5.12 there is no such flag, and the table must show the way clear.
  */
-static int copy_mount(const struct mount *mount)
+static int open_mount(const struct mounts *mounts, const struct mount *mount)
 {
-    struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_CACHED};
+    struct open_how how = {.flags = O_PATH | O_DIRECTORY | O_CLOEXEC, .resolve = RESOLVE_CACHED};
+    struct statx info;
     int fd = -1;
-    for (int i = 0; i < LOOKUP_TRIES && fd < 0 && mount->path; i++)
+    for (int i = 0; i < LOOKUP_TRIES && fd < 0; i++)
         fd = (int)syscall(SYS_openat2, AT_FDCWD, mount->path, &how, sizeof(how));
-    AUTO_FD int copy = open_tree(fd, "", AT_EMPTY_PATH | OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC);
-    cleanup_fd(&fd);
-    struct statx info;
-    if (copy < 0 || statx(copy, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, 0, &info) < 0)
-        return -errno;
-    if (device_id(info.stx_dev_major, info.stx_dev_minor) != mount->device)
-        return -EXDEV;
-    fd = openat(copy, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC); /* handles need more than O_PATH */
-    return fd < 0 ? -errno : fd;
-}
-
-static int open_handle(struct opener *opener, const struct file_id *id, int flags)
-{
-    const struct mount *mount = find_mount(&opener->mounts, id->device);
-    if (!mount)
-        return -ENODEV;
-    if (mount != opener->mount) {
-        cleanup_fd(&opener->root);
-        opener->root = copy_mount(mount);
-        opener->mount = mount;
-    }
-    if (opener->root < 0)
-        return opener->root;
-
-    union handle handle = {.header.handle_type =
-                               mount->xfs ? HANDLE_XFS_INO64_GEN : HANDLE_INO32_GEN};
-    uint32_t inode32 = (uint32_t)id->inode;
-    size_t width = mount->xfs ? sizeof(id->inode) : sizeof(inode32);
-    unsigned char *bytes = (unsigned char *)handle.room + sizeof(handle.header);
-    memcpy(bytes, mount->xfs ? (const void *)&id->inode : &inode32, width);
-    memcpy(bytes + width, &id->generation, sizeof(id->generation));
-    handle.header.handle_bytes = (unsigned)(width + sizeof(id->generation));
-    int fd = open_by_handle_at(opener->root, &handle.header, flags | O_CLOEXEC);
-    return fd < 0 ? -errno : fd;
-}
-
-static int device_path(uint32_t device, char *path, size_t size)
-{
-    char uevent[64];
-    char text[512];
-    (void)snprintf(uevent, sizeof(uevent), "/sys/dev/block/%u:%u/uevent", device >> MINOR_BITS,
-                   device & ((1U << MINOR_BITS) - 1));
-    int r = file_read(AT_FDCWD, uevent, text, sizeof(text));
-    const char *name = strstr(text, "DEVNAME=");
-    if (r < 0 || !name)
-        return -ESTALE;
-    name += strlen("DEVNAME=");
-    (void)snprintf(path, size, "/dev/%.*s", (int)strcspn(name, "\n"), name);
-    return 0;
-}
-
-int opener_open(struct opener *opener, const struct file_id *id)
-{
-    /* O_NONBLOCK: do not wait for the holder of a file lease. */
-    const int flags = O_RDONLY | O_NOATIME | O_NONBLOCK;
-    char path[PATH_MAX];
-    if (id->inode != HEAT_DEVICE_INODE)
-        return open_handle(opener, id, flags);
-    int fd = device_path(id->device, path, sizeof(path)) < 0 ? -1 : open(path, flags | O_CLOEXEC);
-    return fd < 0 ? -ENODEV : fd;
-}
-
-/* The path of an open file, which in a detached copy starts from the mount's root. */
-static int path_of(const struct opener *opener, int fd, char *path, size_t size)
-{
-    char link[32];
-    char inside[PATH_MAX];
-    (void)snprintf(link, sizeof(link), "/proc/self/fd/%d", fd);
-    ssize_t length = readlink(link, inside, sizeof(inside) - 1);
-    if (length <= 0)
-        return -ENOENT;
-    inside[length] = '\0';
-    const char *mount = strcmp(opener->mount->path, "/") == 0 ? "" : opener->mount->path;
-    (void)snprintf(path, size, "%s%s", mount, length == 1 ? "" : inside);
-    return length == 1 ? -ENOENT : 0;
-}
-
-/* The kernel always rebuilds a directory's path, but not a file's. */
-static int name_in_parent(struct opener *opener, const struct file_id *id,
-                          const struct file_id *parent, char *path, size_t size)
-{
-    int fd = parent->inode ? open_handle(opener, parent, O_RDONLY | O_DIRECTORY | O_NOATIME) : -1;
-    AUTO_DIR DIR *dir = fd < 0 ? NULL : fdopendir(fd);
-    if (!dir)
-        cleanup_fd(&fd);
-    for (const struct dirent *entry; dir && (entry = readdir(dir));) {
-        if (entry->d_ino != id->inode)
-            continue;
-        (void)path_of(opener, fd, path, size);
-        size_t length = strlen(path);
-        (void)snprintf(path + length, size - length, "/%s", entry->d_name);
-        return 0;
-    }
-    return -ENOENT;
-}
-
-int opener_name(struct opener *opener, const struct file_id *id, const struct file_id *parent,
-                char *path, size_t size)
-{
-    if (id->inode == HEAT_DEVICE_INODE)
-        return device_path(id->device, path, size);
-    AUTO_FD int fd = open_handle(opener, id, O_PATH);
-    if (fd < 0)
+    if (fd < 0 && !passes_a_server(mounts, mount->path))
+        fd = open(mount->path, (int)how.flags);
+    if (fd >= 0 && statx(fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_MNT_ID, &info) == 0 &&
+        info.stx_mnt_id == mount->id)
         return fd;
-    if (path_of(opener, fd, path, size) < 0 && name_in_parent(opener, id, parent, path, size) < 0)
-        (void)snprintf(path, size, "inode %llu on %s", id->inode, opener->mount->path);
-    return 0;
+    cleanup_fd(&fd);
+    return -EXDEV;
 }
 
-static int identify_file(int fd, struct file_id *id)
+int mounts_reach(const struct mounts *mounts, uint32_t device, const struct mount **mount)
 {
-    union handle handle = {.header.handle_bytes = MAX_HANDLE_SZ};
-    int mount_id;
-    if (name_to_handle_at(fd, "", &handle.header, &mount_id, AT_EMPTY_PATH) < 0)
-        return -errno;
-    /* In both filesystems' handles the generation comes last. */
-    const char *end = handle.room + sizeof(handle.header) + handle.header.handle_bytes;
-    memcpy(&id->generation, end - sizeof(id->generation), sizeof(id->generation));
-    return 0;
+    int fd = -ENODEV;
+    for (int whole = 1; whole >= 0; whole--) /* names are right only from the root */
+        for (*mount = mounts->items; *mount < mounts->items + mounts->count; ++*mount)
+            if ((*mount)->device == device && (*mount)->whole == whole &&
+                (fd = open_mount(mounts, *mount)) >= 0)
+                return fd;
+    *mount = NULL;
+    return fd;
 }
 
-int identify_path(const char *path, struct file_id *id)
+int mounts_watch(void)
 {
-    AUTO_FD int fd = open(path, O_PATH | O_CLOEXEC);
-    struct statx info;
-    struct statfs filesystem;
-    if (fd < 0 ||
-        statx(fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE | STATX_INO, &info) < 0)
-        return -errno;
-    if (S_ISBLK(info.stx_mode)) {
-        *id = (struct file_id){HEAT_DEVICE_INODE,
-                               device_id(info.stx_rdev_major, info.stx_rdev_minor), 0};
-        return 0;
-    }
-    /* Network filesystems have major 0, and statfs would go to their server. */
-    if (info.stx_dev_major == 0 || fstatfs(fd, &filesystem) < 0 ||
-        (filesystem.f_type != EXT4_SUPER_MAGIC && filesystem.f_type != XFS_SUPER_MAGIC))
-        return -EMEDIUMTYPE;
-    *id = (struct file_id){.device = device_id(info.stx_dev_major, info.stx_dev_minor)};
-    if (S_ISDIR(info.stx_mode) && (info.stx_attributes & STATX_ATTR_MOUNT_ROOT))
-        return 0;
-    if (!S_ISREG(info.stx_mode))
-        return -EISDIR;
-    id->inode = info.stx_ino;
-    return identify_file(fd, id);
+    return open(MOUNTINFO, O_RDONLY | O_CLOEXEC);
 }
 
-const char *identify_error(int error)
+bool mounts_changed(int watch)
 {
-    if (error == -EMEDIUMTYPE)
-        return "only files on ext2, ext3, ext4 and XFS, and block devices, are tracked";
-    if (error == -EISDIR)
-        return "this is neither a file nor a mount point; name one of those";
-    return strerror(-error);
+    return poll(&(struct pollfd){.fd = watch, .events = POLLPRI}, 1, 0) > 0;
 }

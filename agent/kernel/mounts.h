@@ -1,47 +1,44 @@
-/* The mount table, and files opened by inode in a way that neither hangs nor blocks an unmount. */
+/* The mount table, and a way to each filesystem's root that cannot hang. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
-#include "agent/heat/records.h"
+#define MINOR_BITS 20
 
 struct mount {
+    uint64_t id;
     uint32_t device; /* as in struct file_id */
-    bool xfs;
-    bool whole; /* it shows the filesystem from its root */
+    bool whole;      /* it shows the filesystem from its root */
+    bool local;      /* a lookup in it waits for no server */
     char *path;
 };
 
-/* One mount for each ext2, ext3, ext4 and XFS filesystem. */
 struct mounts {
     struct mount *items;
     size_t count;
 };
+
+static inline uint32_t device_id(uint64_t major_number, uint64_t minor_number)
+{
+    return (uint32_t)(major_number << MINOR_BITS | minor_number);
+}
 
 /* Adds one line of /proc/self/mountinfo, and changes the line. */
 void mounts_add_line(struct mounts *mounts, char *line);
 int mounts_read(struct mounts *mounts);
 void mounts_free(struct mounts *mounts);
 
-/* Opens many files of few filesystems. It can block on a disk, so it is for worker threads. */
-struct opener {
-    struct mounts mounts;
-    const struct mount *mount; /* the one that root is a private copy of */
-    int root;
-};
+/* The first mount of a filesystem, or NULL. */
+const struct mount *mounts_find(const struct mounts *mounts, uint32_t device);
 
-void opener_init(struct opener *opener);
-void opener_free(struct opener *opener);
+/*
+ * An O_PATH fd of a directory on the filesystem, and its mount. -ENODEV if it has no mount in this
+ * namespace, and -EXDEV if others cover them all. Hold it briefly, since umount waits for nobody.
+ */
+int mounts_reach(const struct mounts *mounts, uint32_t device, const struct mount **mount);
 
-/* Read-only, without touching the access time. Returns an fd or a negative errno. */
-int opener_open(struct opener *opener, const struct file_id *id);
-
-/* parent helps when the kernel has forgotten the name. -ESTALE if the file is deleted. */
-int opener_name(struct opener *opener, const struct file_id *id, const struct file_id *parent,
-                char *path, size_t size);
-
-/* A mount point gives its filesystem's id. This can hang on a dead network mount. */
-int identify_path(const char *path, struct file_id *id);
-const char *identify_error(int error);
+/* An fd for mounts_changed, which tells of each change once. */
+int mounts_watch(void);
+bool mounts_changed(int watch);

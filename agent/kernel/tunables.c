@@ -23,13 +23,18 @@ static const struct {
     [TUNABLE_REPORTING_ORDER] = {"/sys/module/page_reporting/parameters/page_reporting_order",
                                  NULL},
     [TUNABLE_PERCPU_FRACTION] = {"/proc/sys/vm/percpu_pagelist_high_fraction", NULL},
+    [TUNABLE_CACHE_PRESSURE] = {"/proc/sys/vm/vfs_cache_pressure", NULL},
+    [TUNABLE_DAMON_STAT] = {"/sys/module/damon_stat/parameters/enabled", NULL},
 };
 
 static uint64_t read_setting(const struct tunables *tunables, const char *path)
 {
     char full[PATH_MAX];
     (void)snprintf(full, sizeof(full), "%s%s", tunables->root, path);
-    return file_read_u64(AT_FDCWD, full);
+    char text[32];
+    const char *digits = text;
+    (void)file_read(AT_FDCWD, full, text, sizeof(text));
+    return *text == 'Y' || *text == 'N' ? *text == 'Y' : take_u64(&digits);
 }
 
 static int write_setting(const struct tunables *tunables, const char *path, uint64_t value)
@@ -49,7 +54,7 @@ static const char *undo_step(const struct tunables *tunables, enum tunable_id id
 
 static int save_journal(const struct tunables *tunables)
 {
-    char text[512] = JOURNAL_HEADER "\n";
+    char text[1024] = JOURNAL_HEADER "\n";
     char draft[PATH_MAX + 8];
     for (int id = 0; id < TUNABLE_COUNT; id++) {
         uint64_t value;

@@ -72,6 +72,7 @@ void decide(const struct agent_config *config, struct policy_state *state,
     plan_eviction(&d);
     plan_lru(&d, &state->lru);
     plan_pass(&d, &state->pass);
+    plan_names(&d, &state->names);
     plan_rewarm(&d, &state->rewarm);
     plan_swappiness(&d, &state->swappiness);
     plan_dirty_limit(&d, &state->dirty);

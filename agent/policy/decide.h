@@ -5,6 +5,7 @@
 #include "agent/policy/evict.h"
 #include "agent/policy/handback.h"
 #include "agent/policy/lru.h"
+#include "agent/policy/names.h"
 #include "agent/policy/pace.h"
 #include "agent/policy/pass.h"
 #include "agent/policy/swappiness.h"
@@ -15,6 +16,7 @@ struct policy_state {
     struct order running[ENGINE_COUNT];
     struct lru_state lru;
     struct pass pass;
+    struct names_state names;
     struct rewarm_state rewarm;
     struct swappiness_state swappiness;
     struct dirty_state dirty;

@@ -29,11 +29,9 @@ bool may_reclaim(const struct decision *d)
     return gate->watermarks_open && !d->terms.hold && !gate_paused(gate, d->snapshot->now_us);
 }
 
-/* The last tenth of swap is left for the guest's own emergencies. */
 bool may_swap(const struct agent_config *config, const struct snapshot *snapshot)
 {
-    const struct memory *memory = &snapshot->memory;
-    return !config->reclaim.skip_anon && memory->swap_free_bytes > memory->swap_total_bytes / 10;
+    return swap_room_bytes(config, &snapshot->memory) > 0;
 }
 
 bool place_order(struct decision *d, enum engine_id engine, struct order order)

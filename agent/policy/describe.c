@@ -1,5 +1,7 @@
 #include "agent/policy/describe.h"
 
+#include "agent/policy/account.h"
+
 /* The host meets a claim in about this time, and the next one follows if that was too little. */
 #define UNTRACKED_NEED_US (2 * SEC)
 
@@ -46,14 +48,16 @@ static void describe_use(const struct agent_config *config, const struct policy_
 {
     const struct memory *memory = &snapshot->memory;
     const struct heat_summary *heat = &snapshot->heat;
-    uint64_t cold_anon = min_u64(state->pass.cold_anon_bytes, memory->anon_bytes);
+    uint64_t cold_anon =
+        min_u64(state->pass.cold_anon_bytes + heat->cold_tmpfs_bytes, memory->anon_bytes);
     uint64_t cold_mapped = min_u64(state->pass.cold_mapped_bytes, memory->mapped_bytes);
     uint64_t spare_anon =
         may_swap(config, snapshot) ? min_u64(cold_anon, swappable_bytes(memory)) : 0;
     uint64_t anon_in_use = memory->anon_bytes - cold_anon;
 
     /* This is in no process now. */
-    uint64_t written = min_u64(state->pass.drain_bytes, memory->swap_cache_bytes);
+    uint64_t written =
+        min_u64(state->pass.drain_bytes + state->pass.tmpfs_bytes, memory->swap_cache_bytes);
     cold_anon += written;
     spare_anon += written;
 
@@ -98,6 +102,7 @@ void describe(const struct agent_config *config, const struct policy_state *stat
         report->pinned_bytes += swappable_bytes(&snapshot->memory);
     report->cold_age_us = terms_in_force(config, snapshot).cold_age_us;
     describe_use(config, state, &roles, snapshot, report);
+    describe_account(config, state, snapshot, report);
     describe_roles(&roles, report->roles, sizeof(report->roles));
     report->stall_ppm = snapshot->rates.stall_ppm;
     report->gain_bytes_per_s = gain_bytes_per_s(&snapshot->rates);

@@ -68,9 +68,11 @@ void plan_eviction(struct decision *d)
 
     /* Nobody will miss a stream, so the brake does not hold it back. */
     if ((may_reclaim(d) || d->terms.enforced) && evict(d, EVICT_COLD, heat->due_bytes)) {
-        if (heat->reclaimable_bytes) /* the rest is mapped, and may well stay */
+        uint64_t tmpfs = d->terms.swap_room_bytes ? heat->cold_tmpfs_bytes : 0;
+        if (heat->reclaimable_bytes + tmpfs) /* the rest is mapped, and may well stay */
             explain(d, ACTIVITY_RECLAIM, "%s of cache was unused for %s%s",
-                    format_size(heat->reclaimable_bytes).s, format_duration(d->terms.cold_age_us).s,
+                    format_size(heat->reclaimable_bytes + tmpfs).s,
+                    format_duration(d->terms.cold_age_us).s,
                     d->terms.price_ppm ? ", or is worth less than the host's price" : "");
     } else if (evict(d, EVICT_EXPENDABLE,
                      min_u64(max_u64(over, shortfall), heat->expendable_bytes))) {

@@ -30,14 +30,7 @@ static void take_outcome(const struct decision *d, struct lru_state *state)
 /* Cache that no better engine can judge. */
 static uint64_t unjudged_bytes(const struct decision *d)
 {
-    uint64_t spare = spare_cache_bytes(&d->snapshot->memory);
-    uint64_t other = d->snapshot->foreign_cache_bytes;
-    if (d->roles.judge[KIND_CACHE] == ENGINE_LRU)
-        return spare;
-    /* The LRU might take tracked, warm data first, so that must be the lesser part. */
-    bool mostly_other = other > max_u64(4 * KEEP_CACHE_BYTES, spare / 2);
-    return d->roles.judge[KIND_OTHER_CACHE] == ENGINE_LRU && mostly_other ? min_u64(other, spare)
-                                                                          : 0;
+    return d->roles.judge[KIND_CACHE] == ENGINE_LRU ? spare_cache_bytes(&d->snapshot->memory) : 0;
 }
 
 static uint64_t refault_bytes(const struct snapshot *snapshot)

@@ -56,16 +56,11 @@ static bool is_sound(const struct pass *pass, uint64_t made_at_us)
     return made_at_us && pass->kernel.at_us <= made_at_us;
 }
 
-/* A guest that gets no CPU touches nothing, so that time adds no age. */
-static uint64_t awake_us(const struct snapshot *snapshot)
-{
-    return snapshot->now_us - snapshot->paused_us;
-}
-
 /* The credit is for coming to a verdict, and not for repeating one. */
 static bool within_budget(const struct decision *d, const struct pass *pass)
 {
-    bool repeats = pass->stage == PASS_RESTING && pass->found_nothing;
+    bool repeats = pass->stage == PASS_RESTING && pass->found_nothing &&
+                   pass->tmpfs_bytes < WORTH_DRAINING_BYTES;
     return !d->terms.hold && budget_allows(&pass->budget, d->config->scan_budget_ppm,
                                            repeats ? 0 : CREDIT_CPU_US, d->snapshot->now_us);
 }
@@ -81,6 +76,7 @@ static void forget_marks(const struct decision *d, struct pass *pass)
     *pass = (struct pass){.roles = d->roles,
                           .kernel = pass->kernel,
                           .budget = pass->budget,
+                          .tmpfs_bytes = pass->tmpfs_bytes,
                           .monitored_us = pass->monitored_us,
                           .crowded_at_us = pass->crowded_at_us};
 }
@@ -134,7 +130,8 @@ static bool begin_step(struct decision *d, struct pass *pass, enum engine_id eng
 
 static bool rest(struct decision *d, struct pass *pass)
 {
-    if (!wants_sweep(d) && !kinds_to_mark(d)) {
+    bool owes_drain = pass->tmpfs_bytes >= WORTH_DRAINING_BYTES;
+    if (!wants_sweep(d) && !kinds_to_mark(d) && !owes_drain) {
         forget_marks(d, pass);
         pass->judged = true;
         return false;
@@ -161,6 +158,7 @@ static bool judge(struct decision *d, struct pass *pass)
         return true;
     if (outcome) {
         pass->cold_mapped_bytes = outcome->cold_file_bytes;
+        pass->scattered_bytes = outcome->scattered_bytes;
         if (own & PAGES_ANON)
             pass->cold_anon_bytes = outcome->cold_anon_bytes;
         if (!outcome->unfinished) {
@@ -222,8 +220,10 @@ static bool sweep(struct decision *d, struct pass *pass)
         if (d->roles.damon == DAMON_SWEEPS)
             pass->cold_anon_bytes = pass->swept_cold_bytes;
         /* A page written to a swap disk stays in the swap cache until it is reclaimed again. */
-        pass->drain_bytes += min_u64(pass->written_bytes, sub_u64(snapshot->memory.swap_cache_bytes,
-                                                                  pass->swap_cache_bytes));
+        uint64_t cached = snapshot->memory.swap_cache_bytes;
+        uint64_t written = min_u64(pass->written_bytes, sub_u64(cached, pass->swap_cache_bytes));
+        pass->drain_bytes += min_u64(written + pass->tmpfs_bytes, cached);
+        pass->tmpfs_bytes = 0;
         return true;
     }
     /* Nor can it be freed while it is on its way there. */
@@ -331,6 +331,9 @@ void plan_pass(struct decision *d, struct pass *pass)
         [PASS_RESTING] = rest,   [PASS_JUDGING] = judge, [PASS_SWEEPING] = sweep,
         [PASS_DRAINING] = drain, [PASS_MARKING] = mark,
     };
+    const struct outcome *named = &d->snapshot->engines[ENGINE_HEAT].outcome;
+    pass->tmpfs_bytes = min_u64(pass->tmpfs_bytes + (named->fresh ? named->cold_anon_bytes : 0),
+                                d->snapshot->memory.swap_cache_bytes);
     note_kernel_scans(&pass->kernel, d->snapshot);
     /* An engine that stood in for another has cleared its bits. */
     if (d->roles.damon != pass->roles.damon ||

@@ -47,12 +47,14 @@ struct pass {
     uint64_t taken_bytes;
     uint64_t swept_cold_bytes;
     uint64_t drain_bytes;
+    uint64_t tmpfs_bytes; /* written to swap by name, and to be drained with the rest */
 
     /* The last verdict. */
     bool judged;
     bool found_nothing;
     uint64_t cold_anon_bytes;
     uint64_t cold_mapped_bytes;
+    uint64_t scattered_bytes;
 };
 
 void plan_pass(struct decision *d, struct pass *pass);

@@ -44,6 +44,7 @@ struct plan {
     uint64_t reporting_order;
     uint64_t percpu_fraction;
     bool compact;
+    bool turn_names;
     bool only_sort;   /* lend DAMON to LRU sorting */
     uint64_t next_us; /* until the next look */
     bool resting;     /* the end of a scan can wait for that look */

@@ -11,7 +11,8 @@ static const enum engine_id candidates[KIND_COUNT][ENGINE_COUNT] = {
     [KIND_ANON] = {ENGINE_DAMON, ENGINE_MAPPINGS, ENGINE_NONE},
 };
 
-static bool can_judge(const struct snapshot *snapshot, enum engine_id engine, enum memory_kind kind)
+static bool can_judge(const struct agent_config *config, const struct snapshot *snapshot,
+                      enum engine_id engine, enum memory_kind kind)
 {
     if (!snapshot->engines[engine].ready)
         return false;
@@ -22,8 +23,8 @@ static bool can_judge(const struct snapshot *snapshot, enum engine_id engine, en
     if (engine == ENGINE_DAMON)
         return !snapshot->only_sorting &&
                (kind == KIND_ANON || (!snapshot->mglru && !snapshot->engines[ENGINE_HEAT].ready));
-    /* A probe finds the hot data by evicting some, which nobody has chosen where BPF is on. */
-    return engine != ENGINE_LRU || !snapshot->tracker_deaf;
+    /* A probe finds data in use by evicting it, a third of the warm data in the benchmark warm. */
+    return engine != ENGINE_LRU || config->reclaim.engine == ENGINE_LRU || !config->heat.enabled;
 }
 
 struct roles assign_roles(const struct agent_config *config, const struct snapshot *snapshot)
@@ -31,7 +32,7 @@ struct roles assign_roles(const struct agent_config *config, const struct snapsh
     struct roles roles = {0};
     for (int kind = 0; kind < KIND_COUNT; kind++) {
         const enum engine_id *engine = candidates[kind];
-        while (*engine != ENGINE_NONE && !can_judge(snapshot, *engine, kind))
+        while (*engine != ENGINE_NONE && !can_judge(config, snapshot, *engine, kind))
             engine++;
         roles.judge[kind] = *engine;
     }

@@ -24,6 +24,7 @@ struct memory {
     uint64_t swap_total_bytes;
     uint64_t swap_free_bytes;
     uint64_t swap_cache_bytes;
+    uint64_t written_out_bytes; /* the part of that which is in no process and no file */
     uint64_t zram_free_bytes;   /* of swap_free_bytes */
     uint64_t zram_cost_ppm;     /* the memory that a page still takes there */
     uint64_t unswappable_bytes; /* of anon_bytes, by memory.swap.max */
@@ -66,6 +67,7 @@ struct outcome {
     uint64_t reclaimed_bytes;
     uint64_t cold_anon_bytes; /* found, and still resident */
     uint64_t cold_file_bytes;
+    uint64_t scattered_bytes; /* idle in mapped files, and too near what is in use to be taken */
     uint64_t cpu_us;
 };
 
@@ -87,6 +89,14 @@ struct dirty_limit {
     uint64_t percent;
 };
 
+/* The kernel's lists of unused names and inodes, which it goes round like a clock's hand. */
+struct names {
+    bool ready; /* the hand can be turned here without harm */
+    bool busy;
+    uint64_t turned_ppm;      /* a counter, in laps */
+    uint64_t bystander_bytes; /* a counter of the uses of other caches that a turn empties */
+};
+
 struct snapshot {
     uint64_t now_us;
     uint64_t paused_us; /* a counter of the time for which the guest was seen to get no CPU */
@@ -102,6 +112,8 @@ struct snapshot {
     bool tracker_deaf;
     struct heat_summary heat;
     uint64_t foreign_cache_bytes; /* on filesystems that the tracker cannot follow */
+    uint64_t excluded_cache_bytes;
+    struct names names;
 
     struct engine_status engines[ENGINE_COUNT];
     uint64_t memory_end;       /* the physical address at which RAM ends */
@@ -123,6 +135,12 @@ struct snapshot {
     bool compacting;
     uint64_t compaction_cpu_us; /* a counter */
 };
+
+/* A guest that gets no CPU touches nothing, so that time adds no age. */
+static inline uint64_t awake_us(const struct snapshot *snapshot)
+{
+    return snapshot->now_us - snapshot->paused_us;
+}
 
 static inline uint64_t footprint_bytes(const struct memory *memory)
 {

@@ -1,5 +1,12 @@
 #include "agent/policy/terms.h"
 
+/* The last tenth of swap is left for the guest's own emergencies. */
+uint64_t swap_room_bytes(const struct agent_config *config, const struct memory *memory)
+{
+    uint64_t room = sub_u64(memory->swap_free_bytes, memory->swap_total_bytes / 10);
+    return config->reclaim.skip_anon ? 0 : room;
+}
+
 struct terms terms_in_force(const struct agent_config *config, const struct snapshot *snapshot)
 {
     struct terms terms = {
@@ -7,6 +14,7 @@ struct terms terms_in_force(const struct agent_config *config, const struct snap
         .reread_budget_ppm = known_or(config->reclaim.reread_budget_ppm, REREAD_BUDGET_OFF),
         .stall_budget_ppm = config->reclaim.stall_budget_ppm,
         .footprint_bytes = UNKNOWN,
+        .swap_room_bytes = swap_room_bytes(config, &snapshot->memory),
     };
     if (!snapshot->leased)
         return terms;
@@ -37,6 +45,7 @@ void context_from_terms(struct heat_context *context, const struct snapshot *sna
     context->cold_age_us = terms->cold_age_us;
     context->reread_budget_ppm = terms->reread_budget_ppm;
     context->price_level = worth_level((float)terms->price_ppm);
+    context->swap_room_bytes = terms->swap_room_bytes;
     context->quiet_us = terms->quiet_us;
     context->disk_cost_ppm = snapshot->disk_cost_ppm;
     context->capacity_bytes = capacity_bytes(&snapshot->memory);

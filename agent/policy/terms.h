@@ -11,9 +11,13 @@ struct terms {
     uint64_t footprint_bytes; /* UNKNOWN for no limit */
     uint64_t price_ppm;       /* 0 for none */
     uint64_t quiet_us;        /* for which a file must be unused before the price applies */
-    bool enforced;            /* a balloon follows if the footprint is not kept */
+    uint64_t swap_room_bytes;
+    bool enforced; /* a balloon follows if the footprint is not kept */
     bool hold;
 };
+
+/* What reclaim may still send to swap. */
+uint64_t swap_room_bytes(const struct agent_config *config, const struct memory *memory);
 
 struct terms terms_in_force(const struct agent_config *config, const struct snapshot *snapshot);
 

@@ -42,6 +42,11 @@ static const struct field fields[] = {
     ONE(tracking),
     ONE(tracker_deaf),
     ONE(foreign_cache_bytes),
+    ONE(excluded_cache_bytes),
+    ONE(names.ready),
+    ONE(names.busy),
+    ONE(names.turned_ppm),
+    ONE(names.bystander_bytes),
     ONE(memory_end),
     ONE(limits_explain_scans),
     ONE(mglru),
@@ -70,6 +75,7 @@ static const struct field fields[] = {
     ONE(memory.swap_total_bytes),
     ONE(memory.swap_free_bytes),
     ONE(memory.swap_cache_bytes),
+    ONE(memory.written_out_bytes),
     ONE(memory.zram_free_bytes),
     ONE(memory.zram_cost_ppm),
     ONE(memory.unswappable_bytes),
@@ -115,6 +121,7 @@ static const struct field fields[] = {
     ONE(heat.wanted_bytes),
     ONE(heat.lost_bytes),
     ONE(heat.rewarm_bytes),
+    ONE(heat.cold_tmpfs_bytes),
     ONE(swappiness.own),
     ONE(swappiness.now),
     ONE(reporting_order.own),
@@ -137,6 +144,7 @@ static const struct field fields[] = {
     EACH_ENGINE(outcome.reclaimed_bytes),
     EACH_ENGINE(outcome.cold_anon_bytes),
     EACH_ENGINE(outcome.cold_file_bytes),
+    EACH_ENGINE(outcome.scattered_bytes),
     EACH_ENGINE(outcome.cpu_us),
 };
 
@@ -235,6 +243,8 @@ struct plan_text plan_summary(const struct plan *plan)
             add(&text, "%s%s %" PRIu64, *text.s ? "; " : "", settings[i].name, settings[i].value);
     if (plan->compact)
         add(&text, "%scompact", *text.s ? "; " : "");
+    if (plan->turn_names)
+        add(&text, "%sturn names", *text.s ? "; " : "");
     if (plan->only_sort)
         add(&text, "%ssort", *text.s ? "; " : "");
     return text;

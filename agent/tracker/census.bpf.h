@@ -3,6 +3,9 @@
  *
  * The walk takes no lock. Every read is a probe that cannot fault, so a race gives at worst a
  * wrong count, which the next census corrects. Eviction never relies on these pointers.
+ *
+ * The agent runs these programs itself, as tests of a raw tracepoint, which Linux 5.10 can do. They
+ * take their arguments in variables, and each has one thread that calls it.
  */
 #pragma once
 
@@ -11,10 +14,12 @@
 #define NODE_SHIFT 6
 #define NODE_SLOTS 64
 #define MAX_TREE_DEPTH 8
-#define MAX_SUPERS 65536
-#define STEPS_PER_CALL 1024
+#define STEPS_PER_CALL 256 /* the CPU is not preempted meanwhile */
 #define NO_MORE_PAGES (~0ULL)
 
+__u32 own_process;
+struct filesystem_sighting filesystem;
+struct range_query range_query;
 struct census_cursor cursor;
 struct sighting sightings[HEAT_CENSUS_BATCH];
 
@@ -50,18 +55,29 @@ struct count {
     __u64 page; /* the next to look at */
     __u64 end;
     __u64 entry; /* a leaf node or a folio that holds some of them */
+    __u64 leaf;  /* from read_leaf */
     struct page_set cached;
 };
 
+enum counter {
+    FOR_CENSUS,
+    FOR_QUERY,
+};
+
+static struct count counts[2];
+
+static __always_inline struct count *count_for(enum counter who)
+{
+    return who == FOR_CENSUS ? &counts[FOR_CENSUS] : &counts[FOR_QUERY];
+}
+
 /* A bit for each slot with a page in it. The other values are the shadows of evicted pages. */
-CHECKED_ONCE int read_leaf(__u64 address, __u64 *present)
+CHECKED_ONCE int read_leaf(__u64 address, enum counter who)
 {
     struct xa_node *node = (struct xa_node *)address;
     void *slots[NODE_SLOTS / 8];
     __u64 bits = 0;
     __u64 last = 0;
-    if (!present)
-        return 0;
 #pragma clang loop unroll(disable)
     for (__u32 first = 0; first < NODE_SLOTS; first += NODE_SLOTS / 8) {
         bpf_probe_read_kernel(slots, sizeof(slots),
@@ -75,15 +91,14 @@ CHECKED_ONCE int read_leaf(__u64 address, __u64 *present)
             bits |= last << (first + i);
         }
     }
-    *present = bits;
+    count_for(who)->leaf = bits;
     return 0;
 }
 
 /* Adds the cached pages of the leaf at count->page, and moves past it and any hole it is in. */
-CHECKED_ONCE int count_leaf(struct count *count)
+CHECKED_ONCE int count_leaf(enum counter who)
 {
-    if (!count)
-        return 1;
+    struct count *count = count_for(who);
     struct address_space *mapping = (struct address_space *)count->mapping;
     void *entry = BPF_CORE_READ(mapping, i_pages.xa_head);
     struct xa_node *node = as_node(entry);
@@ -108,8 +123,8 @@ CHECKED_ONCE int count_leaf(struct count *count)
         __u8 pages = BPF_CORE_READ(node, count) - BPF_CORE_READ(node, nr_values);
         if (pages == NODE_SLOTS)
             present = ~0ULL;
-        else if (pages)
-            read_leaf((__u64)node, &present);
+        else if (pages && read_leaf((__u64)node, who) == 0)
+            present = count->leaf;
     } else if (is_folio(entry)) { /* a file's only page, or a folio that spans whole leaves */
         present = span_shift ? ~0ULL : 1;
         next = span_shift ? (page | (NODE_SLOTS - 1)) + 1 : next;
@@ -124,42 +139,58 @@ CHECKED_ONCE int count_leaf(struct count *count)
     return next >= count->end;
 }
 
-static long next_leaf(__u32 step, struct count *count)
-{
-    (void)step;
-    return count_leaf(count) != 0;
-}
-
-static __always_inline void count_range(struct count *count, __u64 index)
+CHECKED_ONCE int count_range(enum counter who, __u64 mapping, __u64 index)
 {
     __u32 shift = HEAT_RANGE_SHIFT - page_shift;
-    count->page = index << shift;
-    count->end = (index + 1) << shift;
-    bpf_loop(2 * NODE_SLOTS, next_leaf, count, 0);
+    *count_for(who) =
+        (struct count){.mapping = mapping, .page = index << shift, .end = (index + 1) << shift};
+#pragma clang loop unroll(disable)
+    for (int step = 0; step < 2 * HEAT_SET_WORDS && !count_leaf(who); step++)
+        continue;
+    return 0;
 }
 
-static long find_folio(__u32 offset, void **entry)
+/* Replaces the census's entry, if that is a leaf, by one of the leaf's pages. */
+CHECKED_ONCE int find_page(void)
 {
-    void *found = slot_of(as_node(*entry), offset);
-    if (!is_folio(found))
-        return 0;
-    *entry = found;
-    return 1;
+    struct count *count = &counts[FOR_CENSUS];
+    struct xa_node *node = as_node((void *)count->entry);
+#pragma clang loop unroll(disable)
+    for (__u32 offset = 0; node && offset < NODE_SLOTS; offset++) {
+        void *found = slot_of(node, offset);
+        if (is_folio(found)) {
+            count->entry = (__u64)found;
+            break;
+        }
+    }
+    return 0;
 }
 
 /* Ranks a file by the cgroup that one of its pages is charged to. */
 CHECKED_ONCE int rank_of_owner(__u64 address)
 {
-    void *entry = (void *)address;
-    if (as_node(entry))
-        bpf_loop(NODE_SLOTS, find_folio, &entry, 0);
-    struct folio *folio = entry;
-    struct cgroup_subsys_state *memcg = (void *)(BPF_CORE_READ(folio, memcg_data) & ~7UL);
+    struct page *page = (struct page *)address;
+    __u64 owner = bpf_core_field_exists(page->memcg_data)
+                      ? BPF_CORE_READ(page, memcg_data)
+                      : (__u64)BPF_CORE_READ((struct page___before_5_11 *)page, mem_cgroup);
+    struct cgroup_subsys_state *memcg = (void *)(owner & ~7UL);
     struct cgroup *cgroup = BPF_CORE_READ(memcg, cgroup);
     /* From 7.1 on it is an obj_cgroup, whose first word is no cgroup that points at itself. */
     if (BPF_CORE_READ(cgroup, self.cgroup) != cgroup && bpf_core_type_exists(struct obj_cgroup))
         cgroup = BPF_CORE_READ((struct obj_cgroup *)memcg, memcg, css.cgroup);
     return rank_of((__u64)cgroup);
+}
+
+/* The agent maps a file of tmpfs to page it out, and that is no use of it. */
+CHECKED_ONCE int is_mapped(__u64 address)
+{
+    struct rb_node *node = BPF_CORE_READ((struct address_space *)address, i_mmap.rb_root.rb_node);
+    if (!node)
+        return false;
+    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+    struct vm_area_struct *vma = CONTAINER_OF(node, struct vm_area_struct, shared.rb);
+    return BPF_CORE_READ(vma, vm_mm) != BPF_CORE_READ(task, mm) || BPF_CORE_READ(node, rb_left) ||
+           BPF_CORE_READ(node, rb_right);
 }
 
 static __always_inline void step_to(struct list_head *link)
@@ -174,6 +205,22 @@ static __always_inline void step_to(struct list_head *link)
     cursor.index = 0;
 }
 
+static __always_inline void describe_range(struct inode *inode, struct sighting *out)
+{
+    const struct count *count = &counts[FOR_CENSUS];
+    out->file_bytes = BPF_CORE_READ(inode, i_size);
+    out->index = cursor.index;
+    out->cached = count->cached;
+    out->mapped = is_mapped(count->mapping);
+    out->swap_backed = BPF_CORE_READ(inode, i_sb, s_magic) == TMPFS_MAGIC;
+    out->claimed = out->file.inode == HEAT_DEVICE_INODE && is_claimed(inode);
+    if (out->claimed || have_cgroup_ranks)
+        find_page();
+    struct page *page = (struct page *)count->entry;
+    out->buffered = out->claimed && BPF_CORE_READ(page, private);
+    out->rank = have_cgroup_ranks ? rank_of_owner((__u64)page) : RANK_NORMAL;
+}
+
 /* Looks at one range of the current inode, or moves to the next inode. */
 CHECKED_ONCE int census_step(void)
 {
@@ -183,88 +230,81 @@ CHECKED_ONCE int census_step(void)
     struct sighting *out = &sightings[slot];
     struct inode *inode = (struct inode *)cursor.inode;
     struct address_space *mapping = BPF_CORE_READ(inode, i_mapping);
-    if (cursor.index > 0xffffffff || !BPF_CORE_READ(mapping, nrpages) ||
-        !identify(inode, &out->file)) {
+    __u64 pages = BPF_CORE_READ(mapping, nrpages);
+    if (cursor.tally && BPF_CORE_READ(mapping, host) == inode)
+        cursor.pages += pages;
+    if (cursor.tally || cursor.index > 0xffffffff || !pages || !identify(inode, &out->file)) {
         step_to(BPF_CORE_READ(inode, i_sb_list.next));
         return 0;
     }
-    struct count count = {.mapping = (__u64)mapping};
-    count_range(&count, cursor.index);
-    if (count.entry) {
-        out->file_bytes = BPF_CORE_READ(inode, i_size);
-        out->index = cursor.index;
-        out->cached = count.cached;
-        out->claimed = out->file.inode == HEAT_DEVICE_INODE && is_claimed(inode);
-        out->mapped = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node) != 0;
-        out->rank = have_cgroup_ranks ? rank_of_owner(count.entry) : RANK_NORMAL;
+    count_range(FOR_CENSUS, (__u64)mapping, cursor.index);
+    if (counts[FOR_CENSUS].entry) {
+        describe_range(inode, out);
         cursor.count = slot + 1;
     }
-    cursor.index = count.page >> (HEAT_RANGE_SHIFT - page_shift);
+    cursor.index = counts[FOR_CENSUS].page >> (HEAT_RANGE_SHIFT - page_shift);
     return 0;
 }
 
-static long next_step(__u32 step, void *unused)
+/* Neither one that is being unmounted nor the head of their list points back at itself. */
+static __always_inline bool is_super(struct super_block *super)
 {
-    (void)step;
-    (void)unused;
-    return census_step() != 0;
+    return BPF_CORE_READ(super, s_root, d_sb) == super;
 }
 
 /* The list of superblocks is a ring, so the root filesystem's leads to all the others. */
-static long find_super(__u32 step, struct super_block **next)
+SEC("raw_tp")
+int next_filesystem(void *unused)
 {
-    struct super_block *super = *next;
+    (void)unused;
     struct task_struct *task = (struct task_struct *)bpf_get_current_task();
-    if (step && super == BPF_CORE_READ(task, fs, root.mnt, mnt_sb))
-        return 1;
-    unsigned long magic = BPF_CORE_READ(super, s_magic);
-    bool followed = magic == EXT4_SUPER_MAGIC || magic == XFS_SUPER_MAGIC;
-    if (cursor.device ? followed && BPF_CORE_READ(super, s_dev) == cursor.device
-                      : magic == BDEVFS_MAGIC) {
-        cursor.super = (__u64)super;
-        return 1;
-    }
-    *next = CONTAINER_OF(BPF_CORE_READ(super, s_list.next), struct super_block, s_list);
+    struct super_block *first = BPF_CORE_READ(task, fs, root.mnt, mnt_sb);
+    struct super_block *super = filesystem.super ? (struct super_block *)filesystem.next : first;
+    struct super_block *next =
+        CONTAINER_OF(BPF_CORE_READ(super, s_list.next), struct super_block, s_list);
+    own_process = bpf_get_current_pid_tgid() >> 32;
+    filesystem = (struct filesystem_sighting){(__u64)super, next == first ? 0 : (__u64)next,
+                                              .device = BPF_CORE_READ(super, s_dev)};
+    if (!is_super(super))
+        return 0;
+    filesystem.kind = kind_of(BPF_CORE_READ(super, s_magic), BPF_CORE_READ(super, s_type, fs_flags),
+                              BPF_CORE_READ(super, s_flags));
+    if (filesystem.kind == FILESYSTEM_BARE && BPF_CORE_READ(super, s_bdi, dev))
+        filesystem.kind = FILESYSTEM_SERVED;
+    bpf_probe_read_kernel_str(filesystem.type, sizeof(filesystem.type),
+                              BPF_CORE_READ(super, s_type, name));
+    BPF_CORE_READ_STR_INTO(&filesystem.source, super, s_id);
     return 0;
 }
 
-SEC("syscall")
+SEC("raw_tp")
 int census(void *unused)
 {
     (void)unused;
+    struct super_block *super = (struct super_block *)cursor.super;
     struct inode *inode = (struct inode *)cursor.inode;
     cursor.count = 0;
-    if (!cursor.super) {
-        struct task_struct *task = (struct task_struct *)bpf_get_current_task();
-        struct super_block *super = BPF_CORE_READ(task, fs, root.mnt, mnt_sb);
-        bpf_loop(MAX_SUPERS, find_super, &super, 0);
-        super = (struct super_block *)cursor.super;
-        if (super)
-            step_to(BPF_CORE_READ(super, s_inodes.next));
-        else
-            cursor.state = CENSUS_DONE;
-    } else if (BPF_CORE_READ(inode, i_ino) != cursor.inode_number ||
-               (__u64)BPF_CORE_READ(inode, i_sb) != cursor.super) {
+    if (!is_super(super) || BPF_CORE_READ(super, s_dev) != cursor.device)
+        cursor.state = CENSUS_DONE;
+    else if (!inode)
+        step_to(BPF_CORE_READ(super, s_inodes.next));
+    else if (BPF_CORE_READ(inode, i_ino) != cursor.inode_number ||
+             BPF_CORE_READ(inode, i_sb) != super)
         cursor.state = CENSUS_LOST;
-    }
-    bpf_loop(STEPS_PER_CALL, next_step, 0, 0);
+#pragma clang loop unroll(disable)
+    for (int step = 0; step < STEPS_PER_CALL && !census_step(); step++)
+        continue;
     return 0;
 }
 
-SEC("syscall")
-int measure_range(struct range_query *query)
+SEC("raw_tp")
+int measure_range(void *unused)
 {
-    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
-    struct file **table = BPF_CORE_READ(task, files, fdt, fd);
-    void *entry = 0;
-    bpf_probe_read_kernel(&entry, sizeof(entry), table + query->fd);
-    struct file *file = entry;
-    struct address_space *mapping = BPF_CORE_READ(file, f_mapping);
-    struct count count = {.mapping = (__u64)mapping};
-    count_range(&count, query->index);
-#pragma clang loop unroll(full)
-    for (int i = 0; i < HEAT_SET_WORDS; i++)
-        query->cached.words[i] = count.cached.words[i];
-    query->mapped = BPF_CORE_READ(mapping, i_mmap.rb_root.rb_node) != 0;
+    (void)unused;
+    struct file *file = file_at(range_query.fd);
+    __u64 mapping = (__u64)BPF_CORE_READ(file, f_mapping);
+    count_range(FOR_QUERY, mapping, range_query.index);
+    range_query.cached = counts[FOR_QUERY].cached;
+    range_query.mapped = is_mapped(mapping);
     return 0;
 }

@@ -1,12 +1,14 @@
 /* Adds up reads, writes and mapped faults for each range of each file, until the agent drains. */
 #include "agent/tracker/census.bpf.h"
 #include "agent/tracker/identity.bpf.h"
+#include "agent/tracker/page_tables.bpf.h"
 
 #define RECENT_SLOTS 2048
 #define RECENT_COUNT_BITS 16
 #define NOTED_DRAINS 8 /* in a busy range, a page can look used for this many drains too long */
 #define WORD_SHIFT (HEAT_PAGE_SHIFT + 6)
 #define PIPE_BYTES 65536
+#define RANGES_PER_BLOCK 46 /* and as many blocks cover the 2 GiB that one call can move */
 #define THIN_SAMPLE (16 * HEAT_SAMPLE)
 #define THIN_AFTER (8 * THIN_SAMPLE) /* so that a count is at most an eighth short */
 
@@ -93,12 +95,22 @@ struct access {
     __u64 end;
     __u64 file_bytes;
     struct page_set noted;
-    __u32 weight;
+    __u16 weight;
+    __u16 swap_backed;
     bool write;
     bool sequential;
     bool fault;
     bool sampled;
 }; /* with no padding, since the verifier wants every byte written */
+
+/* By thread, an access to several ranges while they are noted. */
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 1024);
+    __type(key, __u64);
+    __type(value, struct access);
+} long_accesses SEC(".maps");
 
 static __always_inline struct touch *touch_of(const struct access *access, __u64 index)
 {
@@ -113,10 +125,8 @@ static __always_inline struct touch *touch_of(const struct access *access, __u64
     return bpf_map_lookup_elem(&touches, &key);
 }
 
-CHECKED_ONCE int note_range(__u32 step, struct access *access)
+static __attribute__((noinline)) int note_range(__u32 step, const struct access *access)
 {
-    if (!access)
-        return 0;
     __u64 index = (access->start >> HEAT_RANGE_SHIFT) + step;
     __u64 base = index << HEAT_RANGE_SHIFT;
     struct touch *touch = touch_of(access, index);
@@ -146,6 +156,7 @@ CHECKED_ONCE int note_range(__u32 step, struct access *access)
     touch->random |= !access->sequential;
     touch->faulted |= access->fault;
     touch->sampled |= access->sampled;
+    touch->swap_backed = access->swap_backed;
     if (access->sequential && !from && touch->passes < 255)
         touch->passes++;
     if (have_cgroup_ranks) {
@@ -163,20 +174,41 @@ static __always_inline bool is_untracked(struct file_id *id)
            (bpf_map_lookup_elem(&untracked, id) || bpf_map_lookup_elem(&untracked, &filesystem));
 }
 
-static long next_range(__u32 step, struct access **access)
+/* Each of these three returns whether the access has ended. */
+CHECKED_ONCE int note_step(__u32 step)
 {
-    return note_range(step, *access) != 0;
+    __u64 thread = bpf_get_current_pid_tgid();
+    struct access *access = bpf_map_lookup_elem(&long_accesses, &thread);
+    if (!access || ((access->start >> HEAT_RANGE_SHIFT) + step) << HEAT_RANGE_SHIFT >= access->end)
+        return true;
+    return note_range(step, access);
 }
 
-/* bpf_loop wants its context on this stack. A copy of the access would pass 6.1's 512 bytes. */
-CHECKED_ONCE int note_ranges(struct access *given)
+CHECKED_ONCE int note_block(__u32 block)
 {
-    if (!given)
-        return 0;
-    struct access *access = given;
-    __u64 count = ((given->end - 1) >> HEAT_RANGE_SHIFT) - (given->start >> HEAT_RANGE_SHIFT) + 1;
-    bpf_loop(count, next_range, &access, 0);
-    return 0;
+#pragma clang loop unroll(disable)
+    for (__u32 step = 0; step < RANGES_PER_BLOCK; step++)
+        if (note_step(block * RANGES_PER_BLOCK + step))
+            return true;
+    return false;
+}
+
+CHECKED_ONCE int note_blocks(void)
+{
+#pragma clang loop unroll(disable)
+    for (__u32 block = 0; block < RANGES_PER_BLOCK; block++)
+        if (note_block(block))
+            return true;
+    return false;
+}
+
+static __always_inline void note_ranges(const struct access *access)
+{
+    __u64 thread = bpf_get_current_pid_tgid();
+    if (bpf_map_update_elem(&long_accesses, &thread, access, BPF_ANY) != 0)
+        __sync_fetch_and_add(&drops, 1);
+    note_blocks();
+    bpf_map_delete_elem(&long_accesses, &thread);
 }
 
 /* A hook's pointers are typed and can be followed directly, at a fraction of identify's cost. */
@@ -184,15 +216,22 @@ static __always_inline bool identify_open(const struct file *file, struct access
 {
     struct inode *inode = file->f_mapping->host;
     struct super_block *super = inode->i_sb;
-    if (super->s_magic == BDEVFS_MAGIC)
-        return identify(inode, &access->id);
+    unsigned long magic = super->s_magic;
+    if (magic == BDEVFS_MAGIC) {
+        access->id = (struct file_id){.inode = HEAT_DEVICE_INODE, .device = inode->i_rdev};
+        return true;
+    }
+    if (!kind_of(magic, super->s_type->fs_flags, super->s_flags))
+        return false;
     struct inode *parent = file->f_path.dentry->d_parent->d_inode;
-    access->id.inode = inode->i_ino;
+    __u64 number = inode->i_ino;
+    access->id.inode = full_number(inode, number, magic);
     access->id.generation = inode->i_generation;
-    access->parent.inode = parent->i_ino;
+    access->parent.inode = access->id.inode - number + parent->i_ino;
     access->parent.generation = parent->i_generation;
     access->id.device = access->parent.device = super->s_dev;
-    return is_followed(super->s_magic, inode->i_mode);
+    access->swap_backed = magic == TMPFS_MAGIC;
+    return access->id.inode != 0;
 }
 
 enum access_kind {
@@ -207,14 +246,12 @@ static __always_inline bool is_write(enum access_kind kind)
     return kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
 }
 
-/*
- * Knows a file by the address of its cache, which takes the fewest loads. The verifier lets no
- * pointer be multiplied, but a difference is a number.
+/* Knows a file by the address of its cache, which takes the fewest loads. A difference is a number.
  */
-static __always_inline __u64 hash_of(const struct file *file, __u64 start, enum access_kind kind)
+static __always_inline __u64 hash_of(const void *cache, __u64 start, enum access_kind kind)
 {
     const __u64 odd = 0x9e3779b97f4a7c15ULL;
-    __u64 hash = ((__u64)file->f_mapping - (__u64)recent) * odd;
+    __u64 hash = ((__u64)cache - (__u64)recent) * odd;
     return (hash + (start >> HEAT_RANGE_SHIFT) * 2 + is_write(kind)) * odd;
 }
 
@@ -234,7 +271,7 @@ static __attribute__((noinline)) int note_fully(struct file *file, __u64 start, 
     struct address_space *mapping = file->f_mapping;
     bool write = is_write(kind);
     __u64 last = start + size - 1;
-    __u64 hash = hash_of(file, start, kind);
+    __u64 hash = hash_of(file->f_mapping, start, kind);
     struct recent_range *slot = recent_slot(hash);
     struct sample taken = {1, false};
 
@@ -279,7 +316,7 @@ static __attribute__((noinline)) int note_fully(struct file *file, __u64 start, 
 /* This is all that most reads of a busy range run: those between samples, of pages all noted. */
 static __always_inline int note(struct file *file, __u64 start, __u64 size, enum access_kind kind)
 {
-    __u64 hash = hash_of(file, start, kind);
+    __u64 hash = hash_of(file->f_mapping, start, kind);
     struct recent_range *slot = recent_slot(hash);
     __u64 next = slot->tag_and_count + 1;
     __u64 count = next - ((hash + epoch) << RECENT_COUNT_BITS);
@@ -299,15 +336,7 @@ static __always_inline int note_iocb(const __u64 *args, enum access_kind kind)
     return note(iocb->ki_filp, iocb->ki_pos, iter->count, kind);
 }
 
-SEC("fentry/filemap_read")
-int on_read(const __u64 *args)
-{
-    return note_iocb(args, ACCESS_READ);
-}
-
-/* sendfile and splice. Before 6.5 they went through filemap_read. */
-SEC("fentry/filemap_splice_read")
-int on_splice(const __u64 *args)
+static __always_inline int note_splice(const __u64 *args)
 {
     __u64 start = 0;
     bpf_probe_read_kernel(&start, sizeof(start), (void *)args[1]);
@@ -316,24 +345,60 @@ int on_splice(const __u64 *args)
     return note((struct file *)args[0], start, size, ACCESS_READ);
 }
 
-SEC("fentry/generic_perform_write")
-int on_write(const __u64 *args)
+static __always_inline int note_write(const __u64 *args)
 {
-    return note_iocb(args, ACCESS_WRITE);
+    struct kiocb *iocb = (struct kiocb *)args[0];
+    return iocb->ki_filp->f_flags & O_DIRECT ? 0 : note_iocb(args, ACCESS_WRITE);
 }
 
-SEC("fentry/iomap_file_buffered_write")
-int on_iomap_write(const __u64 *args)
+/* agent/tracker/probes.c says which hooks have another name, or none, in some kernels. */
+SEC("fentry/filemap_read")
+int on_read(const __u64 *args)
 {
-    return note_iocb(args, ACCESS_WRITE);
+    return note_iocb(args, ACCESS_READ);
+}
+
+SEC("fentry/shmem_file_read_iter")
+int on_tmpfs_read(const __u64 *args)
+{
+    return note_iocb(args, ACCESS_READ);
+}
+
+/* sendfile and splice. Before 6.5 they went through the two above. */
+SEC("fentry/filemap_splice_read")
+int on_splice(const __u64 *args)
+{
+    return note_splice(args);
+}
+
+SEC("fentry/shmem_file_splice_read")
+int on_tmpfs_splice(const __u64 *args)
+{
+    return note_splice(args);
+}
+
+/* Filesystems write in ways of their own, but all check here first, which also places an append. */
+SEC("fexit/generic_write_checks")
+int on_write(const __u64 *args)
+{
+    return (long)args[2] > 0 ? note_write(args) : 0;
+}
+
+SEC("fentry/blkdev_write_iter")
+int on_device_write(const __u64 *args)
+{
+    return note_write(args);
 }
 
 SEC("fentry/filemap_fault")
 int on_fault(const __u64 *args)
 {
     struct vm_fault *fault = (struct vm_fault *)args[0];
+    __u32 flags = bpf_core_field_exists(fault->flags)
+                      ? fault->flags
+                      : ((struct vm_fault___before_5_13 *)fault)->flags;
     return note(fault->vma->vm_file, fault->pgoff << page_shift, 1,
-                fault->flags & FAULT_FLAG_WRITE ? ACCESS_WRITE_FAULT : ACCESS_FAULT);
+                ACCESS_FAULT + (flags & FAULT_FLAG_WRITE));
 }
 
 /* A read fault on a cached page is served here, and never reaches filemap_fault. */
@@ -341,7 +406,37 @@ SEC("fentry/filemap_map_pages")
 int on_fault_around(const __u64 *args)
 {
     struct vm_fault *fault = (struct vm_fault *)args[0];
+    if (bpf_get_current_pid_tgid() >> 32 == own_process)
+        return 0;
     return note(fault->vma->vm_file, fault->pgoff << page_shift, 1, ACCESS_FAULT);
+}
+
+/* A filesystem asks for a block of its metadata, which lives in its device's cache. */
+SEC("fentry/bdev_getblk")
+int on_metadata(const __u64 *args)
+{
+    __u64 start = args[1] * (__u32)args[2];
+    __u64 hash = hash_of((void *)args[0], start, ACCESS_READ);
+    struct recent_range *slot = recent_slot(hash);
+    __u64 *noted = noted_word(slot, start);
+    __u64 bits = bits_between(start, start);
+    struct sample taken = sample(slot, (hash + epoch) << RECENT_COUNT_BITS);
+    if (!taken.weight && *noted & bits)
+        return 0;
+    *noted |= bits;
+
+    struct inode *inode = device_inode(as_number((void *)args[0]));
+    struct access access = {
+        .id = {.inode = HEAT_DEVICE_INODE, .device = BPF_CORE_READ(inode, i_rdev)},
+        .start = start,
+        .end = start + (__u32)args[2],
+        .file_bytes = BPF_CORE_READ(inode, i_size),
+        .weight = taken.weight,
+        .sampled = taken.skips_next,
+    };
+    if (taken.skips_next)
+        access.noted = slot->noted;
+    return is_untracked(&access.id) ? 0 : note_range(0, &access);
 }
 
 /* Every inode that leaves memory passes here. One with no links has left its disk too. */

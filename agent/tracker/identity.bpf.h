@@ -9,7 +9,7 @@
 /*
  * The verifier checks a global function once, by itself, and a static one along every path that
  * calls it. Inside a loop that is the difference between a second and minutes. A global function
- * takes kernel pointers as plain numbers, and must test its other pointers for NULL.
+ * takes only numbers, since Linux 5.10 passes it no pointer.
  */
 #define CHECKED_ONCE __attribute__((noinline))
 
@@ -23,14 +23,51 @@ struct {
     __type(value, __u8);
 } cgroup_ranks SEC(".maps");
 
-/* Files that open by inode and generation. */
-static __always_inline bool is_followed(unsigned long magic, unsigned mode)
+/* btrfs is often a module that is loaded later, so the agent looks these up. 0 until it has. */
+__u16 btrfs_root_before_inode;
+__u16 btrfs_id_in_root;
+
+static __always_inline enum filesystem_kind kind_of(unsigned long magic, int type_flags,
+                                                    unsigned long flags)
 {
-    return (mode & MODE_TYPE) == MODE_REGULAR &&
-           (magic == EXT4_SUPER_MAGIC || magic == XFS_SUPER_MAGIC);
+    if (magic == BDEVFS_MAGIC)
+        return FILESYSTEM_DEVICES;
+    if (magic == TMPFS_MAGIC)
+        return flags & SB_KERNMOUNT ? FILESYSTEM_BARE : FILESYSTEM_MEMORY;
+    return type_flags & FS_REQUIRES_DEV && magic != FUSE_MAGIC ? FILESYSTEM_DISK : FILESYSTEM_BARE;
 }
 
-/* Those, and block devices. */
+/* Each subvolume numbers its files from 256. The lower numbers of both are btrfs's own. */
+CHECKED_ONCE int subvolume_of(__u64 inode, __u64 number)
+{
+    __u64 root = 0;
+    __u64 volume = 0;
+    if (!btrfs_root_before_inode || number < 256 || number >> HEAT_VOLUME_SHIFT)
+        return 0;
+    bpf_probe_read_kernel(&root, sizeof(root), (void *)(inode - btrfs_root_before_inode));
+    bpf_probe_read_kernel(&volume, sizeof(volume), (void *)(root + btrfs_id_in_root));
+    return (volume == 5 || volume >= 256) && !(volume >> (64 - HEAT_VOLUME_SHIFT)) ? volume : 0;
+}
+
+/* The verifier lets no pointer be passed or multiplied as a number, but a copy is one. */
+static __always_inline __u64 as_number(const void *pointer)
+{
+    __u64 number = 0;
+    bpf_probe_read_kernel(&number, sizeof(number), &pointer);
+    return number;
+}
+
+/* 0 for an inode that no handle can name. */
+static __always_inline __u64 full_number(const struct inode *inode, __u64 number,
+                                         unsigned long magic)
+{
+    if (magic != BTRFS_SUPER_MAGIC)
+        return number;
+    __u64 volume = (__u32)subvolume_of(as_number(inode), number);
+    return volume ? volume << HEAT_VOLUME_SHIFT | number : 0;
+}
+
+/* Block devices, and the files of disks and of tmpfs. */
 static __always_inline bool identify(struct inode *inode, struct file_id *id)
 {
     struct super_block *super = BPF_CORE_READ(inode, i_sb);
@@ -41,16 +78,34 @@ static __always_inline bool identify(struct inode *inode, struct file_id *id)
         *id = (struct file_id){.inode = HEAT_DEVICE_INODE, .device = BPF_CORE_READ(inode, i_rdev)};
         return true;
     }
-    id->inode = BPF_CORE_READ(inode, i_ino);
+    if (type != MODE_REGULAR ||
+        !kind_of(magic, BPF_CORE_READ(super, s_type, fs_flags), BPF_CORE_READ(super, s_flags)))
+        return false;
+    id->inode = full_number(inode, BPF_CORE_READ(inode, i_ino), magic);
     id->device = BPF_CORE_READ(super, s_dev);
     id->generation = BPF_CORE_READ(inode, i_generation);
-    return is_followed(magic, type);
+    return id->inode != 0;
+}
+
+static __always_inline struct file *file_at(__u32 fd)
+{
+    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+    struct file **table = BPF_CORE_READ(task, files, fdt, fd);
+    void *entry = 0;
+    bpf_probe_read_kernel(&entry, sizeof(entry), table + fd);
+    return entry;
 }
 
 static __always_inline bool is_claimed(struct inode *device)
 {
     struct bdev_inode *whole = CONTAINER_OF(device, struct bdev_inode, vfs_inode);
     return BPF_CORE_READ(whole, bdev.bd_holder) != 0;
+}
+
+static __always_inline struct inode *device_inode(__u64 device)
+{
+    struct bdev_inode *whole = CONTAINER_OF(device, struct bdev_inode, bdev);
+    return (struct inode *)((char *)whole + OFFSET_OF(struct bdev_inode, vfs_inode));
 }
 
 /* The nearest ancestor with a rule decides. */

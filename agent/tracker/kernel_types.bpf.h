@@ -1,6 +1,7 @@
 /* The kernel fields that the BPF programs read. CO-RE finds their offsets at load time. */
 #pragma once
 
+#include <asm/fcntl.h>
 #include <linux/bpf.h>
 #include <linux/magic.h>
 #include <linux/types.h>
@@ -12,6 +13,9 @@
 #define MODE_TYPE 0170000
 #define MODE_REGULAR 0100000
 #define MODE_BLOCK 0060000
+#define FS_REQUIRES_DEV 1
+#define SB_KERNMOUNT (1UL << 22)
+#define FUSE_MAGIC 0x65735546
 
 enum fault_flag {
     FAULT_FLAG_WRITE = 1,
@@ -23,8 +27,13 @@ struct list_head {
     struct list_head *next;
 };
 
+struct rb_node {
+    struct rb_node *rb_right;
+    struct rb_node *rb_left;
+};
+
 struct rb_root {
-    void *rb_node;
+    struct rb_node *rb_node;
 };
 
 struct rb_root_cached {
@@ -42,10 +51,24 @@ struct xa_node {
     void *slots[64];
 };
 
+struct file_system_type {
+    const char *name;
+    int fs_flags;
+};
+
+struct backing_dev_info {
+    void *dev;
+};
+
 struct super_block {
     struct list_head s_list;
     __u32 s_dev;
+    struct file_system_type *s_type;
+    unsigned long s_flags;
     unsigned long s_magic;
+    struct dentry *s_root;
+    struct backing_dev_info *s_bdi;
+    char s_id[32];
     struct list_head s_inodes;
 };
 
@@ -80,6 +103,7 @@ struct bdev_inode {
 struct dentry {
     struct dentry *d_parent;
     struct inode *d_inode;
+    struct super_block *d_sb;
 };
 
 struct vfsmount {
@@ -99,6 +123,8 @@ struct file {
     struct path f_path;
     struct address_space *f_mapping;
     struct file_ra_state f_ra;
+    unsigned int f_flags;
+    void *private_data;
 };
 
 struct kiocb {
@@ -110,14 +136,26 @@ struct iov_iter {
     unsigned long count;
 };
 
+struct mm_struct {
+    void *pgd;
+};
+
 struct vm_area_struct {
+    struct mm_struct *vm_mm;
     struct file *vm_file;
+    struct {
+        struct rb_node rb;
+    } shared;
 };
 
 struct vm_fault {
     struct vm_area_struct *vma;
     unsigned long pgoff;
     enum fault_flag flags;
+};
+
+struct vm_fault___before_5_13 {
+    unsigned int flags;
 };
 
 struct kernfs_node {
@@ -146,8 +184,14 @@ struct css_set {
     struct cgroup *dfl_cgrp;
 };
 
-struct folio {
+/* A folio begins with its first page. */
+struct page {
+    unsigned long private;
     unsigned long memcg_data;
+};
+
+struct page___before_5_11 {
+    struct mem_cgroup *mem_cgroup;
 };
 
 struct fdtable {
@@ -163,6 +207,7 @@ struct fs_struct {
 };
 
 struct task_struct {
+    struct mm_struct *mm;
     struct fs_struct *fs;
     struct files_struct *files;
     struct css_set *cgroups;

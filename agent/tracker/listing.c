@@ -3,7 +3,7 @@
 #include <limits.h>
 #include <string.h>
 
-#include "agent/kernel/mounts.h"
+#include "agent/kernel/opener.h"
 #include "common/cleanup.h"
 #include "common/text.h"
 #include "common/units.h"

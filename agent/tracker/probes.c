@@ -47,18 +47,62 @@ __attribute__((format(printf, 2, 0))) static int log_libbpf(enum libbpf_print_le
     return 0;
 }
 
-/* A hook that this kernel lacks is a path that no access takes. */
-static int skip_absent_hooks(struct heat_bpf *bpf, struct error *err)
+static long offset_in(const struct btf *btf, const char *structure, const char *member)
 {
+    int id = btf__find_by_name_kind(btf, structure, BTF_KIND_STRUCT);
+    const struct btf_type *type = id > 0 ? btf__type_by_id(btf, (__u32)id) : NULL;
+    for (__u32 i = 0; type && i < btf_vlen(type); i++)
+        if (strcmp(btf__name_by_offset(btf, btf_members(type)[i].name_off), member) == 0)
+            return btf_member_bit_offset(type, i) / 8;
+    return -1;
+}
+
+static void find_subvolumes(struct probes *probes, struct btf *kernel)
+{
+    struct btf *module = btf__load_module_btf("btrfs", kernel);
+    const struct btf *btf = module ? module : kernel;
+    long inode = offset_in(btf, "btrfs_inode", "vfs_inode");
+    long root = offset_in(btf, "btrfs_inode", "root");
+    long id = offset_in(btf, "btrfs_root", "root_key");
+    if (root >= 0 && inode > root && id >= 0) {
+        probes->bpf->bss->btrfs_id_in_root = (__u16)id;
+        probes->bpf->bss->btrfs_root_before_inode = (__u16)(inode - root);
+    }
+    btf__free(module);
+}
+
+static bool has_function(const struct btf *btf, const char *name)
+{
+    return name && btf__find_by_name_kind(btf, name, BTF_KIND_FUNC) > 0;
+}
+
+/* A hook that this kernel lacks under either name is a path that no access takes. */
+static int fit_hooks(struct probes *probes, struct error *err)
+{
+    const struct heat_bpf *bpf = probes->bpf;
+    const struct {
+        struct bpf_program *program;
+        const char *older_name;
+    } hooks[] = {
+        {bpf->progs.on_read, "generic_file_buffered_read"}, /* before 5.12 */
+        {bpf->progs.on_metadata, "__getblk_gfp"},           /* before 6.7 */
+        {bpf->progs.on_splice, NULL},
+        {bpf->progs.on_tmpfs_splice, NULL},
+        {bpf->progs.on_device_write, NULL},
+    };
     struct btf *btf = btf__load_vmlinux_btf();
     if (!btf)
         return error_set(err, -ENOENT, "the kernel has no BTF (CONFIG_DEBUG_INFO_BTF)");
-    struct bpf_program *optional[] = {bpf->progs.on_splice, bpf->progs.on_iomap_write};
-    for (size_t i = 0; i < COUNT_OF(optional); i++) {
-        const char *function = strchr(bpf_program__section_name(optional[i]), '/') + 1;
-        bool present = btf__find_by_name_kind(btf, function, BTF_KIND_FUNC) > 0;
-        bpf_program__set_autoload(optional[i], present);
+    for (size_t i = 0; i < COUNT_OF(hooks); i++) {
+        struct bpf_program *program = hooks[i].program;
+        if (has_function(btf, strchr(bpf_program__section_name(program), '/') + 1))
+            continue;
+        if (has_function(btf, hooks[i].older_name))
+            (void)bpf_program__set_attach_target(program, 0, hooks[i].older_name);
+        else if (program != bpf->progs.on_read)
+            bpf_program__set_autoload(program, false);
     }
+    find_subvolumes(probes, btf);
     btf__free(btf);
     return 0;
 }
@@ -68,7 +112,7 @@ static int load(struct probes *probes, struct error *err)
     probes->bpf = heat_bpf__open();
     if (!probes->bpf)
         return error_set(err, -errno, "cannot open the BPF object: %m");
-    int r = skip_absent_hooks(probes->bpf, err);
+    int r = fit_hooks(probes, err);
     if (r < 0)
         return r;
     probes->bpf->rodata->page_shift = (uint32_t)__builtin_ctz((unsigned)getpagesize());
@@ -76,6 +120,9 @@ static int load(struct probes *probes, struct error *err)
     r = heat_bpf__load(probes->bpf);
     if (r == 0)
         r = heat_bpf__attach(probes->bpf);
+    /* Before 5.10 the kernel loads the census, and cannot be asked to run it. */
+    if (r == 0)
+        r = probes_next_filesystem(probes, &(struct filesystem_sighting){0});
     if (r == -EPERM)
         return error_set(err, r, "BPF is not allowed (it needs CAP_BPF and CAP_PERFMON)");
     if (r < 0)
@@ -171,19 +218,56 @@ uint64_t probes_memory_bytes(const struct probes *probes)
            (uint64_t)probes->last_drained * ELEMENT_BYTES;
 }
 
-const struct sighting *probes_census(struct probes *probes, struct census_cursor *cursor)
+bool probes_know_subvolumes(struct probes *probes)
+{
+    if (!probes->bpf->bss->btrfs_root_before_inode && access("/sys/kernel/btf/btrfs", R_OK) == 0) {
+        struct btf *btf = btf__load_vmlinux_btf();
+        if (btf)
+            find_subvolumes(probes, btf);
+        btf__free(btf);
+    }
+    return probes->bpf->bss->btrfs_root_before_inode != 0;
+}
+
+bool probes_see_metadata(const struct probes *probes)
+{
+    return bpf_program__autoload(probes->bpf->progs.on_metadata);
+}
+
+/* Runs a program on a copy of its argument, which it keeps in a variable of its own. */
+static int call(const struct bpf_program *program, void *variable, void *argument, size_t size)
 {
     LIBBPF_OPTS(bpf_test_run_opts, options);
-    probes->bpf->bss->cursor = *cursor;
-    int r = bpf_prog_test_run_opts(bpf_program__fd(probes->bpf->progs.census), &options);
-    *cursor = r < 0 ? (struct census_cursor){.state = CENSUS_LOST} : probes->bpf->bss->cursor;
-    return probes->bpf->bss->sightings;
+    memcpy(variable, argument, size);
+    int r = bpf_prog_test_run_opts(bpf_program__fd(program), &options);
+    memcpy(argument, variable, size);
+    return r;
+}
+
+int probes_next_filesystem(struct probes *probes, struct filesystem_sighting *filesystem)
+{
+    struct heat_bpf *bpf = probes->bpf;
+    return call(bpf->progs.next_filesystem, &bpf->bss->filesystem, filesystem, sizeof(*filesystem));
+}
+
+const struct sighting *probes_census(struct probes *probes, struct census_cursor *cursor)
+{
+    struct heat_bpf *bpf = probes->bpf;
+    if (call(bpf->progs.census, &bpf->bss->cursor, cursor, sizeof(*cursor)) < 0)
+        *cursor = (struct census_cursor){.state = CENSUS_LOST};
+    return bpf->bss->sightings;
 }
 
 int probes_measure(const struct probes *probes, struct range_query *query)
 {
-    LIBBPF_OPTS(bpf_test_run_opts, options, .ctx_in = query, .ctx_size_in = sizeof(*query));
-    return bpf_prog_test_run_opts(bpf_program__fd(probes->bpf->progs.measure_range), &options);
+    struct heat_bpf *bpf = probes->bpf;
+    return call(bpf->progs.measure_range, &bpf->bss->range_query, query, sizeof(*query));
+}
+
+int probes_read_page_table(const struct probes *probes, struct table_query *query)
+{
+    struct heat_bpf *bpf = probes->bpf;
+    return call(bpf->progs.read_page_table, &bpf->bss->table_query, query, sizeof(*query));
 }
 
 static void clear_map(int fd)

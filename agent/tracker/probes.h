@@ -28,11 +28,19 @@ bool probes_are_live(const struct probes *probes);
 uint64_t probes_drops(const struct probes *probes);
 uint64_t probes_memory_bytes(const struct probes *probes);
 
+/* Whether files on btrfs can be told apart. It looks again, since the module may be new. */
+bool probes_know_subvolumes(struct probes *probes);
+bool probes_see_metadata(const struct probes *probes);
+
+/* Moves on to the next superblock, or from all zeroes to the first. */
+int probes_next_filesystem(struct probes *probes, struct filesystem_sighting *filesystem);
+
 /* Takes the census one short step further. The sightings last until the next call. */
 const struct sighting *probes_census(struct probes *probes, struct census_cursor *cursor);
 
-/* Any thread may call this. */
+/* Any one thread at a time may call each of these. */
 int probes_measure(const struct probes *probes, struct range_query *query);
+int probes_read_page_table(const struct probes *probes, struct table_query *query);
 
 int probes_set_untracked(struct probes *probes, const struct file_id *ids, size_t count);
 int probes_set_cgroup_ranks(struct probes *probes, const uint64_t *ids, const uint8_t *ranks,

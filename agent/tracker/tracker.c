@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "agent/kernel/self.h"
+#include "common/cleanup.h"
 
 /* After work that took t, the next of its kind waits this many times t. */
 #define CALM_REST 400
@@ -22,6 +23,8 @@ struct tracker *tracker_open(struct loop *loop, uint32_t max_ranges, uint64_t me
                              struct error *err)
 {
     struct tracker *tracker = calloc(1, sizeof(*tracker));
+    if (tracker)
+        tracker->mounts_watch = mounts_watch();
     if (!tracker || table_init(&tracker->table, max_ranges, memory_bytes) < 0 ||
         !(tracker->census.timer = timer_new(loop, census_slice, tracker)))
         error_set(err, -ENOMEM, "out of memory");
@@ -36,7 +39,8 @@ void tracker_close(struct tracker *tracker)
     if (!tracker)
         return;
     timer_free(tracker->census.timer);
-    mounts_free(&tracker->census.mounts);
+    cleanup_fd(&tracker->mounts_watch);
+    filesystems_free(&tracker->filesystems);
     probes_close(tracker->probes);
     table_free(&tracker->table);
     free(tracker);
@@ -54,7 +58,16 @@ bool tracker_ignores(const struct tracker *tracker, const struct file_id *id)
         if (entry->inode ? same_file(entry, id) : entry->device == id->device)
             return true;
     }
-    return false;
+    return id->inode != HEAT_DEVICE_INODE && !filesystems_follow(&tracker->filesystems, id->device);
+}
+
+static void drop_ignored(struct tracker *tracker)
+{
+    struct heat_table *table = &tracker->table;
+    for (struct heat_range *range = NULL; (range = table_next(table, range));)
+        if (tracker_ignores(tracker, &file_of(table, range)->id))
+            table_remove(table, range);
+    tracker->survey_due_us = 0;
 }
 
 static uint64_t followed_cache_bytes(const struct memory *memory)
@@ -70,31 +83,53 @@ static void census_end(struct tracker *tracker)
         uint64_t throughout =
             min_u64(followed_cache_bytes(&census->began_with), tracker->cache_bytes);
         tracker->foreign_bytes = sub_u64(throughout, census->seen_bytes);
+        tracker->excluded_bytes = census->excluded_bytes;
     }
-    mounts_free(&census->mounts);
     census->running = false;
     census->ended_us = tracker->context.now_us;
     tracker->survey_due_us = 0;
+}
+
+static void census_enter(struct tracker *tracker, size_t at)
+{
+    struct census *census = &tracker->census;
+    if (at == tracker->filesystems.count) {
+        census_end(tracker);
+        return;
+    }
+    const struct filesystem *next = &tracker->filesystems.items[at];
+    census->at = at;
+    census->cursor = (struct census_cursor){
+        .super = next->seen.super, .device = next->seen.device, .tally = next->why_not != NULL};
+}
+
+static void take_sighting(struct tracker *tracker, struct sighting seen)
+{
+    struct census *census = &tracker->census;
+    struct page_set cached = set_from_kernel(&seen.cached, tracker->context.page_bytes);
+    uint64_t bytes = seen.swap_backed ? 0 : set_bytes(&cached);
+    seen.buffered &= probes_see_metadata(tracker->probes);
+    census->seen_bytes += seen.file.inode == HEAT_DEVICE_INODE ? 0 : bytes;
+    if (tracker_ignores(tracker, &seen.file))
+        census->excluded_bytes += bytes;
+    else
+        learn_sighting(&tracker->table, &tracker->context, &seen, &tracker->traffic);
 }
 
 static void census_step(struct tracker *tracker)
 {
     struct census *census = &tracker->census;
     const struct sighting *sightings = probes_census(tracker->probes, &census->cursor);
-    for (const struct sighting *seen = sightings; seen < sightings + census->cursor.count; seen++) {
-        struct page_set cached = set_from_kernel(&seen->cached, tracker->context.page_bytes);
-        census->seen_bytes += census->cursor.device ? set_bytes(&cached) : 0;
-        if (!tracker_ignores(tracker, &seen->file))
-            learn_sighting(&tracker->table, &tracker->context, seen, &tracker->traffic);
-    }
+    for (uint32_t i = 0; i < census->cursor.count; i++)
+        take_sighting(tracker, sightings[i]);
     if (census->cursor.state == CENSUS_RUNNING)
         return;
-    census->whole &= census->cursor.state == CENSUS_DONE;
-    if (census->next_mount == census->mounts.count)
-        census_end(tracker);
-    else
-        census->cursor =
-            (struct census_cursor){.device = census->mounts.items[census->next_mount++].device};
+    if (census->cursor.state == CENSUS_DONE)
+        tracker->filesystems.items[census->at].cached_bytes =
+            census->cursor.pages * tracker->context.page_bytes;
+    else if (!census->cursor.tally)
+        census->whole = false;
+    census_enter(tracker, census->at + 1);
 }
 
 static void census_slice(void *data)
@@ -103,9 +138,8 @@ static void census_slice(void *data)
     struct census *census = &tracker->census;
     uint64_t began_cpu_us = thread_cpu_us();
     uint64_t began_us = tracker->context.now_us = tracker_now_us(tracker);
-    do
+    while (census->running && tracker_now_us(tracker) - began_us < CENSUS_SLICE_US)
         census_step(tracker);
-    while (census->running && tracker_now_us(tracker) - began_us < CENSUS_SLICE_US);
     census->cost_us += thread_cpu_us() - began_cpu_us;
     if (census->running)
         timer_arm(census->timer, CENSUS_SLICE_US);
@@ -118,20 +152,25 @@ static bool census_is_due(const struct tracker *tracker, const struct memory *no
     uint64_t since_us = tracker->context.now_us - census->ended_us;
     uint64_t moved_bytes = max_u64(sub_u64(now->cache_bytes, then->cache_bytes),
                                    sub_u64(then->cache_bytes, now->cache_bytes));
-    bool changed = !census->whole || moved_bytes > CENSUS_NOTICES_BYTES ||
-                   now->scanned_bytes != then->scanned_bytes;
+    bool changed = !census->whole || tracker->mounts_changed ||
+                   moved_bytes > CENSUS_NOTICES_BYTES || now->scanned_bytes != then->scanned_bytes;
     return !census->running && since_us >= (changed ? CENSUS_MIN_GAP_US : CENSUS_MAX_GAP_US) &&
            since_us >= census->cost_us * (hurried ? HURRIED_REST : CALM_REST);
 }
 
-/* Block devices' own caches come first, as device 0. */
 static void census_begin(struct tracker *tracker, const struct memory *memory)
 {
     struct census *census = &tracker->census;
     tracker->context.kernel_reclaimed = memory->scanned_bytes != census->began_with.scanned_bytes;
     *census = (struct census){.running = true, .began_with = *memory, .timer = census->timer};
-    census->whole = mounts_read(&census->mounts) == 0;
+    int judged =
+        filesystems_refresh(&tracker->filesystems, tracker->probes, tracker->mounts_changed);
+    census->whole = judged >= 0;
+    tracker->mounts_changed &= judged < 0;
+    if (judged > 0)
+        drop_ignored(tracker);
     learn_census_begin(&tracker->table);
+    census_enter(tracker, 0);
     census_slice(tracker);
 }
 
@@ -210,6 +249,7 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
 
     drain(tracker);
     forget(tracker, config);
+    tracker->mounts_changed |= mounts_changed(tracker->mounts_watch);
     if (census_is_due(tracker, memory, hurried))
         census_begin(tracker, memory);
     if (context->now_us >= tracker->survey_due_us) {
@@ -230,7 +270,6 @@ uint64_t tracker_patience_us(const struct tracker *tracker)
 
 void tracker_set_untracked(struct tracker *tracker, const struct file_id *ids, size_t count)
 {
-    struct heat_table *table = &tracker->table;
     count = min_u64(count, MAX_UNTRACKED);
     if (count == tracker->untracked_count &&
         memcmp(ids, tracker->untracked, count * sizeof(*ids)) == 0)
@@ -238,10 +277,7 @@ void tracker_set_untracked(struct tracker *tracker, const struct file_id *ids, s
     memcpy(tracker->untracked, ids, count * sizeof(*ids));
     tracker->untracked_count = count;
     (void)probes_set_untracked(tracker->probes, ids, count); /* only saves work: both filter */
-    for (struct heat_range *range = NULL; (range = table_next(table, range));)
-        if (tracker_ignores(tracker, &file_of(table, range)->id))
-            table_remove(table, range);
-    tracker->survey_due_us = 0;
+    drop_ignored(tracker);
     tracker->census.whole = false; /* take another soon */
 }
 

@@ -3,9 +3,9 @@
 
 #include "agent/heat/choose.h"
 #include "agent/kernel/cgroup.h"
-#include "agent/kernel/mounts.h"
+#include "agent/kernel/opener.h"
 #include "agent/policy/gate.h"
-#include "agent/tracker/probes.h"
+#include "agent/tracker/filesystems.h"
 #include "common/loop.h"
 
 #define MAX_UNTRACKED 256
@@ -13,10 +13,10 @@
 struct census {
     bool running;
     bool whole; /* no walk was lost */
-    struct mounts mounts;
-    size_t next_mount;
+    size_t at;  /* in the list of filesystems */
     struct census_cursor cursor;
-    uint64_t seen_bytes;
+    uint64_t seen_bytes; /* in the files of disks */
+    uint64_t excluded_bytes;
     uint64_t cost_us;
     uint64_t ended_us;
     struct memory began_with;
@@ -36,8 +36,12 @@ struct tracker {
     uint64_t kernel_drops;
     uint64_t fullness_ppm; /* of the kernel's map at the last drain */
     uint64_t foreign_bytes;
+    uint64_t excluded_bytes;
     uint64_t cache_bytes;
-    bool deaf; /* its programs do not run, so their silence means nothing */
+    struct filesystems filesystems;
+    int mounts_watch;
+    bool mounts_changed; /* since the filesystems were listed */
+    bool deaf;           /* its programs do not run, so their silence means nothing */
     struct census census;
     struct file_id untracked[MAX_UNTRACKED];
     size_t untracked_count;

@@ -120,18 +120,34 @@ static void check_backing(const struct patient *patient, json_object *findings)
             "its memory is shared or backed by a file, and may stay on the host when freed");
 }
 
-static void check_report(const struct report *report, json_object *findings)
+/* An agent that gives no account of its memory still tells what is cold and cannot go. */
+static void check_staying(const struct report *report, json_object *findings)
 {
-    uint64_t stuck_bytes = sub_u64(known_or(report->cold_bytes, 0), report->reclaimable_bytes);
-    if (report->dry_run == TRISTATE_YES)
-        finding_add(findings, SEVERITY_PROBLEM, "agent-dry-run",
-                    "in the guest, restart ebb-agent without --dry-run",
-                    "its agent only watches, and reclaims nothing");
+    bool accounts = account_total_bytes(&report->account) > 0;
+    uint64_t stuck_bytes =
+        accounts ? report->account.no_swap_bytes
+                 : sub_u64(known_or(report->cold_bytes, 0), report->reclaimable_bytes);
     if (stuck_bytes >= NOTABLE_BYTES && report->swap_total_bytes == 0)
         finding_add(findings, SEVERITY_WARNING, "no-swap",
                     "give the guest swap, or set [swap] zram_size in its /etc/ebb/agent.conf",
                     "%s of it is cold, but cannot be reclaimed without swap",
                     format_size(stuck_bytes).s);
+    if (*report->not_followed)
+        finding_add(findings, SEVERITY_NOTE, "not-followed", NULL,
+                    "its agent does not follow the cache of %s", report->not_followed);
+    if (*report->advice)
+        finding_add(findings, SEVERITY_NOTE, "best-step", report->advice,
+                    "the one step that would free the most in it frees about %s",
+                    format_size(report->advice_bytes).s);
+}
+
+static void check_report(const struct report *report, json_object *findings)
+{
+    if (report->dry_run == TRISTATE_YES)
+        finding_add(findings, SEVERITY_PROBLEM, "agent-dry-run",
+                    "in the guest, restart ebb-agent without --dry-run",
+                    "its agent only watches, and reclaims nothing");
+    check_staying(report, findings);
     if (known_or(report->stranded_bytes, 0) >= max_u64(NOTABLE_BYTES, report->total_bytes / 10))
         finding_add(findings, SEVERITY_WARNING, "fragmented",
                     "if it lasts, raise [return] cpu_budget in its /etc/ebb/agent.conf",

@@ -121,6 +121,7 @@ static json_object *examine_guest(virDomainPtr domain, const struct visit *visit
         finding_add(findings, SEVERITY_PROBLEM, "unreadable", NULL, "%s", err.text);
     else
         check_guest(&patient, findings);
+    json_set(entry, "account", account_encode(&patient.report.account));
     return entry;
 }
 
@@ -131,6 +132,15 @@ static size_t count_all(json_object *output, enum severity severity)
     for (size_t i = 0; i < list_length(guests); i++)
         count += findings_count(list_of(list_at(guests, i), "findings"), severity);
     return count;
+}
+
+static void print_account(json_object *guest)
+{
+    struct account account;
+    account_decode(json_member(guest, "account", json_type_object), &account);
+    if (account_total_bytes(&account))
+        printf("  memory   it holds %s:\n", format_size(account_total_bytes(&account)).s);
+    account_print(&account, "           ", stdout);
 }
 
 static void print_visit(json_object *output, size_t problems, size_t warnings)
@@ -146,6 +156,7 @@ static void print_visit(json_object *output, size_t problems, size_t warnings)
                        safe_name(json_get_text(guest, "name", "")).s,
                        json_get_bool(guest, "running", false) ? "" : " (shut off)");
         findings_print(&canvas, subject.s, list_of(guest, "findings"));
+        print_account(guest);
     }
     printf("\nChecked the host and %zu guest%s: %zu problem%s, %zu warning%s.\n", count,
            count == 1 ? "" : "s", problems, problems == 1 ? "" : "s", warnings,

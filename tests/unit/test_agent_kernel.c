@@ -6,6 +6,7 @@
 #include "agent/kernel/cgroup.h"
 #include "agent/kernel/disks.h"
 #include "agent/kernel/file.h"
+#include "agent/kernel/handles.h"
 #include "agent/kernel/memory.h"
 #include "agent/kernel/mounts.h"
 #include "agent/kernel/psi.h"
@@ -117,22 +118,58 @@ TEST(stall_is_the_some_total)
     assert_false(known(psi_parse("")));
 }
 
-TEST(each_followed_filesystem_gets_its_widest_mount)
+TEST(a_mount_is_local_only_if_no_server_can_hang_it)
 {
     char lines[][80] = {
         "30 1 254:1 /srv /bind rw - ext4 /dev/vda1 rw\n",
         "31 1 254:1 / /my\\040disk rw shared:1 - ext4 /dev/vda1 rw\n",
         "32 1 0:40 / /nfs rw - nfs4 server:/ rw\n",
         "33 1 254:16 / /x rw - xfs /dev/vdb rw\n",
+        "34 1 0:41 /@home /home rw - btrfs /dev/vdc rw\n",
+        "35 1 254:48 / /win rw - fuseblk /dev/vdd rw\n",
+        "36 1 254:64 / /new rw - unheardof /dev/vde rw\n",
+        "37 1 0:42 / /far rw - unheardof somewhere rw\n",
+        "38 1 cut short\n",
     };
     struct mounts mounts = {0};
     for (size_t i = 0; i < COUNT_OF(lines); i++)
         mounts_add_line(&mounts, lines[i]);
-    assert_int_equal(mounts.count, 2);
-    assert_string_equal(mounts.items[0].path, "/my disk");
-    assert_int_equal(mounts.items[1].device, 254 << 20 | 16);
-    assert_true(mounts.items[1].xfs);
+    const bool local[] = {true, true, false, true, true, false, true, false};
+    assert_int_equal(mounts.count, COUNT_OF(local));
+    for (size_t i = 0; i < COUNT_OF(local); i++)
+        assert_int_equal(mounts.items[i].local, local[i]);
+    assert_string_equal(mounts.items[1].path, "/my disk");
+    assert_true(mounts.items[1].whole && !mounts.items[0].whole);
+    assert_int_equal(mounts_find(&mounts, 254 << 20 | 16)->id, 33);
     mounts_free(&mounts);
+}
+
+TEST(a_handle_of_each_known_layout_is_made_again_from_its_numbers)
+{
+    static const struct {
+        int type;
+        uint32_t count;
+        uint32_t words[5];
+        uint64_t inode;
+    } samples[] = {
+        {0x01, 2, {12, 77}, 12},
+        {0x81, 3, {12, 1, 77}, (1ULL << 32) + 12},
+        {0x81, 3, {1, 12, 77}, (1ULL << 32) + 12},
+        {0x4d, 5, {257, 0, 300, 0, 77}, 257},
+        {0x01, 3, {77, 12, 0}, 12},
+    };
+    for (size_t i = 0; i < COUNT_OF(samples); i++) {
+        union handle given = {.header = {4 * samples[i].count, samples[i].type}};
+        struct file_id id;
+        memcpy(given.room + sizeof(given.header), samples[i].words, sizeof(samples[i].words));
+        assert_null(handle_decode(&given, samples[i].inode + 1, &id));
+        const struct handle_layout *layout = handle_decode(&given, samples[i].inode, &id);
+        assert_non_null(layout);
+        assert_int_equal(id.generation, 77);
+        assert_int_equal(handle_inode(layout, &id), samples[i].inode);
+        union handle made = handle_encode(layout, &id);
+        assert_memory_equal(&made, &given, sizeof(given.header) + given.header.handle_bytes);
+    }
 }
 
 static void keep_mapping(const struct mapping *mapping, void *data)
@@ -310,7 +347,7 @@ int main(void)
         CASE(per_cpu_free_pages_are_added_up),
         CASE(ram_ends_with_its_last_range_not_its_largest),
         CASE(stall_is_the_some_total),
-        CASE(each_followed_filesystem_gets_its_widest_mount),
+        CASE(a_mount_is_local_only_if_no_server_can_hang_it),
         CASE(smaps_tells_files_from_anonymous_memory),
         CASE(swap_reads_are_told_from_file_reads),
         CASE(swap_is_on_a_disk_unless_it_is_all_zram),

@@ -14,13 +14,13 @@ from .ebbd import Ebbd
 from .guest import CommandError, Guest
 from .host import Host
 from .paths import BUILD, ROOT, HarnessError
-from .spec import EBB_CHANNEL, KERNELS, LIBVIRT_CHANNEL, Spec, policy_xml
+from .spec import ALL_KERNELS, EBB_CHANNEL, KERNELS, LIBVIRT_CHANNEL, Spec, policy_xml
 from .units import PAGE, GiB, KiB, MiB
 from .waiting import holds_for, in_parallel, wait_for
 from .workload import Workload
 
 __all__ = [
-    "BUILD", "EBB_CHANNEL", "KERNELS", "LIBVIRT_CHANNEL", "PAGE", "ROOT",
+    "ALL_KERNELS", "BUILD", "EBB_CHANNEL", "KERNELS", "LIBVIRT_CHANNEL", "PAGE", "ROOT",
     "Channel", "ChannelError", "CommandError", "Disk", "Ebbd", "Guest", "HarnessError", "Host",
     "Spec", "Workload", "GiB", "KiB", "MiB", "holds_for", "in_parallel", "policy_xml", "wait_for",
 ]

@@ -9,6 +9,7 @@ from .disks import Disk
 from .units import MiB
 
 KERNELS = ("6.12", "6.1")
+ALL_KERNELS = ("5.10", "6.1", "6.12", "newest")
 EBB_CHANNEL = "org.ebb.agent.0"
 LIBVIRT_CHANNEL = "org.qemu.guest_agent.0"
 SHELL_CHANNEL = "org.ebb.test.shell"

@@ -68,7 +68,7 @@ def _read_module(path: Path) -> bytes:
 def _own_files(spec: Spec) -> dict[str, bytes]:
     filesystems = [disk.filesystem for disk in spec.disks if disk.filesystem]
     wanted = [*VIRTIO_MODULES, *filesystems, *spec.modules]
-    if "zram" in wanted and spec.kernel == "6.1":
+    if "zram" in wanted and spec.kernel in ("5.10", "6.1"):
         wanted.insert(0, "lzo-rle")  # which zram would ask a modprobe for
     loaded = _modules(spec.kernel, wanted)
     kept = _modules(spec.kernel, spec.kept_modules) if spec.kept_modules else {}

@@ -19,6 +19,7 @@ static const struct load {
 } loads[] = {
     {"hot-read", load_hot_read, true, "read() a file through, then at random without pause"},
     {"hot-mmap", load_hot_mmap, true, "the same through a mapping"},
+    {"half-mmap", load_half_mmap, true, "the same, but only the first half is touched again"},
     {"hot-anon", load_hot_anon, false, "the same on --size bytes of anonymous memory"},
     {"cold-mmap", load_cold_mmap, true, "touch a mapped file once, and again on SIGUSR1"},
     {"cold-anon", load_cold_anon, false, "the same on --size bytes of anonymous memory"},

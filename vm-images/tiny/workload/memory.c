@@ -97,6 +97,15 @@ void load_hot_mmap(const struct job *job)
     keep_hot(job, map_file(job));
 }
 
+void load_half_mmap(const struct job *job)
+{
+    struct region region = map_file(job);
+
+    repeat(job, touch_all, &region);
+    region.size /= 2;
+    keep_hot(&(struct job){.block_bytes = job->block_bytes, .counters = job->counters}, region);
+}
+
 void load_cold_mmap(const struct job *job)
 {
     leave_cold(job, map_file(job));

@@ -51,6 +51,7 @@ void load_read_files(const struct job *job);
 void load_replay(const struct job *job);
 
 void load_hot_mmap(const struct job *job);
+void load_half_mmap(const struct job *job);
 void load_cold_mmap(const struct job *job);
 void load_hot_anon(const struct job *job);
 void load_cold_anon(const struct job *job);

@@ -1,0 +1,30 @@
+/* Every filesystem that the kernel has, and whether the tracker can follow it. */
+#pragma once
+
+#include "agent/tracker/probes.h"
+
+struct filesystem {
+    struct filesystem_sighting seen;
+    const char *why_not;   /* NULL if it is followed */
+    char place[64];        /* its mount point, or else its device */
+    uint64_t cached_bytes; /* if it is not */
+};
+
+/* By device. */
+struct filesystems {
+    struct filesystem *items;
+    size_t count;
+};
+
+/*
+ * Lists them afresh, and keeps what was known of each unless the mounts have changed. Returns
+ * whether any was judged anew, or a negative errno with the list as it was.
+ */
+int filesystems_refresh(struct filesystems *list, struct probes *probes, bool mounts_changed);
+void filesystems_free(struct filesystems *list);
+
+/* One that is newer than the list is followed until it is on it. */
+bool filesystems_follow(const struct filesystems *list, uint32_t device);
+
+/* Those that are not followed, the largest first, as "/srv (nfs4, 1.2G): a server holds it". */
+void filesystems_describe(const struct filesystems *list, char *text, size_t size);
