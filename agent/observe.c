@@ -221,8 +221,6 @@ void observe_report(const struct agent *agent, struct report *report)
     report->agent_resident_bytes = self_resident_bytes();
     report->heat_drops = agent->heat_drops;
     if (tracker) {
-        filesystems_describe(&tracker->filesystems, report->not_followed,
-                             sizeof(report->not_followed));
         report->heat_ranges = tracker->table.range_count;
         report->heat_drops += tracker->kernel_drops + tracker->table.drops;
         report->agent_resident_bytes += probes_memory_bytes(tracker->probes);

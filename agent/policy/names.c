@@ -34,6 +34,7 @@ static void follow_size(struct decision *d, struct names_state *state, uint64_t 
     uint64_t freed = state->stage == NAMES_TURNING ? sub_u64(state->low_bytes, bytes) : 0;
     state->low_bytes = min_u64(state->low_bytes, bytes);
     state->freed_bytes += freed;
+    state->reclaimed_bytes += freed;
     d->freed_bytes += freed;
     d->reclaimed |= freed >= MIB;
 }
@@ -59,7 +60,7 @@ static void follow_hand(const struct decision *d, struct names_state *state, uin
         state->low_bytes + FRUITFUL_BYTES <= state->fruitful_bytes) {
         state->fruitful_bytes = state->low_bytes;
         state->fruitful_ppm = turned_ppm;
-    } else if (turned_ppm - state->fruitful_ppm >= 2 * PPM || state->low_bytes < WORTH_BYTES) {
+    } else if (turned_ppm - state->fruitful_ppm >= 2 * PPM) {
         /* The longer they have been in use, the longer they will be. */
         state->stage = NAMES_IN_USE;
         state->due_us = now_us + 4 * (now_us - state->grew_at_us);

@@ -14,7 +14,8 @@ struct names_state {
     enum names_stage stage;
     uint64_t low_bytes; /* the least that they have taken since they last grew */
     uint64_t grew_at_us;
-    uint64_t freed_bytes; /* since then */
+    uint64_t freed_bytes;     /* since then */
+    uint64_t reclaimed_bytes; /* a counter */
     uint64_t came_back_after_us;
     uint64_t due_us;
     uint64_t turned_ppm;   /* as the snapshot last had it */

@@ -22,10 +22,16 @@ static const struct stream_limits local_limits = {
     .backlog_bytes = FRAME_MAX_CONTROL_BYTES,
 };
 
-static json_object *report_json(const struct server *server)
+static json_object *report_json(const struct session *session)
 {
+    const struct server *server = session->server;
+    const struct tracker *tracker = server->context->tracker;
     struct report report;
     server->report(server->data, &report);
+    if (tracker)
+        filesystems_describe(&tracker->filesystems,
+                             session->local || server->context->config->heat.share_names,
+                             report.not_followed, sizeof(report.not_followed));
     return report_encode(&report);
 }
 
@@ -35,7 +41,7 @@ static int run_report(json_object *arguments, json_object **result, struct error
     (void)err;
     struct server *server = ((struct session *)data)->server;
     server->freshen(server->data);
-    *result = report_json(server);
+    *result = report_json(data);
     return 0;
 }
 
@@ -142,7 +148,7 @@ void session_free(struct session *session)
 static void push(struct session *session, const char *event)
 {
     if (stream_backlog(session->stream) == 0)
-        (void)stream_send(session->stream, rpc_event(event, report_json(session->server)));
+        (void)stream_send(session->stream, rpc_event(event, report_json(session)));
     session->reported_at_us = session->server->context->snapshot->now_us;
 }
 

@@ -50,10 +50,10 @@ static const char *obstacle(const struct filesystem_sighting *seen, const struct
     if (seen->kind == FILESYSTEM_DEVICES)
         return NULL;
     if (seen->kind == FILESYSTEM_SERVED)
-        return "its files do not open from a local disk";
+        return "it is on no local disk";
     AUTO_FD int fd = mounts_reach(mounts, seen->device, &mount);
     if (fd < 0)
-        return fd == -ENODEV ? "mounted only in another namespace" : "another mount covers it";
+        return fd == -ENODEV ? "only another namespace has it" : "another mount covers it";
     if (!handle_identify(fd, &(struct file_id){0}))
         return "its files do not open by inode";
     if (strcmp(seen->type, "btrfs") == 0 && !probes_know_subvolumes(probes))
@@ -120,7 +120,7 @@ static bool is_worth_naming(const struct filesystem *filesystem)
            (filesystem->seen.kind != FILESYSTEM_MEMORY || filesystem->cached_bytes >= MIB);
 }
 
-void filesystems_describe(const struct filesystems *list, char *text, size_t size)
+void filesystems_describe(const struct filesystems *list, bool paths, char *text, size_t size)
 {
     AUTO_FREE struct filesystem *named = calloc(list->count + 1, sizeof(*named));
     size_t count = 0;
@@ -133,9 +133,10 @@ void filesystems_describe(const struct filesystems *list, char *text, size_t siz
     qsort(named, count, sizeof(*named), by_size);
     for (size_t i = 0, length = 0; i < count; i++) {
         size_t room = size - length - strlen("; and 65536 more");
-        size_t added = (size_t)snprintf(text + length, room, "%s%s (%s, %s): %s", i ? "; " : "",
-                                        named[i].place, named[i].seen.type,
-                                        format_size(named[i].cached_bytes).s, named[i].why_not);
+        size_t added =
+            (size_t)snprintf(text + length, room, "%s%s (%s, %s): %s", i ? "; " : "",
+                             paths ? named[i].place : named[i].seen.source, named[i].seen.type,
+                             format_size(named[i].cached_bytes).s, named[i].why_not);
         if (added >= room) {
             (void)snprintf(text + length, size - length, "; and %zu more", count - i);
             return;

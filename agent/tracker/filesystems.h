@@ -26,5 +26,5 @@ void filesystems_free(struct filesystems *list);
 /* One that is newer than the list is followed until it is on it. */
 bool filesystems_follow(const struct filesystems *list, uint32_t device);
 
-/* Those that are not followed, the largest first, as "/srv (nfs4, 1.2G): a server holds it". */
-void filesystems_describe(const struct filesystems *list, char *text, size_t size);
+/* Those that are not followed, the largest first, each with why. Without paths, by its device. */
+void filesystems_describe(const struct filesystems *list, bool paths, char *text, size_t size);

@@ -8,6 +8,8 @@
 #define NOTED_DRAINS 8 /* in a busy range, a page can look used for this many drains too long */
 #define WORD_SHIFT (HEAT_PAGE_SHIFT + 6)
 #define PIPE_BYTES 65536
+#define METADATA_PAGES 4 /* ext4 reads this far ahead of a directory, each time that it is listed \
+                          */
 #define RANGES_PER_BLOCK 46 /* and as many blocks cover the 2 GiB that one call can move */
 #define THIN_SAMPLE (16 * HEAT_SAMPLE)
 #define THIN_AFTER (8 * THIN_SAMPLE) /* so that a count is at most an eighth short */
@@ -88,6 +90,13 @@ static __always_inline __u64 bits_between(__u64 first_byte, __u64 last_byte)
            (1ULL << (first_byte >> HEAT_PAGE_SHIFT) % 64);
 }
 
+CHECKED_ONCE __u64 bits_in_word(__u64 from, __u64 to, __u64 word)
+{
+    __u64 low = from > word << WORD_SHIFT ? from : word << WORD_SHIFT;
+    __u64 high = to < (word + 1) << WORD_SHIFT ? to : (word + 1) << WORD_SHIFT;
+    return low < high ? bits_between(low, high - 1) : 0;
+}
+
 struct access {
     struct file_id id;
     struct file_id parent;
@@ -145,12 +154,8 @@ static __attribute__((noinline)) int note_range(__u32 step, const struct access 
     __u64 from = step ? 0 : access->start - base;
     __u64 to = access->end - base < HEAT_RANGE_BYTES ? access->end - base : HEAT_RANGE_BYTES;
 #pragma clang loop unroll(full)
-    for (__u64 word = 0; word < HEAT_SET_WORDS; word++) {
-        __u64 low = from > word << WORD_SHIFT ? from : word << WORD_SHIFT;
-        __u64 high = to < (word + 1) << WORD_SHIFT ? to : (word + 1) << WORD_SHIFT;
-        touch->pages.words[word] |=
-            access->noted.words[word] | (low < high ? bits_between(low, high - 1) : 0);
-    }
+    for (__u64 word = 0; word < HEAT_SET_WORDS; word++)
+        touch->pages.words[word] |= access->noted.words[word] | bits_in_word(from, to, word);
     touch->read_bytes += access->write ? 0 : (to - from) * access->weight;
     touch->file_bytes = access->file_bytes;
     touch->random |= !access->sequential;
@@ -419,9 +424,9 @@ int on_metadata(const __u64 *args)
     __u64 hash = hash_of((void *)args[0], start, ACCESS_READ);
     struct recent_range *slot = recent_slot(hash);
     __u64 *noted = noted_word(slot, start);
-    __u64 bits = bits_between(start, start);
+    __u64 bits = bits_between(start, start) * ((1 << METADATA_PAGES) - 1);
     struct sample taken = sample(slot, (hash + epoch) << RECENT_COUNT_BITS);
-    if (!taken.weight && *noted & bits)
+    if (!taken.weight && (*noted & bits) == bits)
         return 0;
     *noted |= bits;
 
@@ -429,7 +434,7 @@ int on_metadata(const __u64 *args)
     struct access access = {
         .id = {.inode = HEAT_DEVICE_INODE, .device = BPF_CORE_READ(inode, i_rdev)},
         .start = start,
-        .end = start + (__u32)args[2],
+        .end = start + METADATA_PAGES * HEAT_PAGE_BYTES,
         .file_bytes = BPF_CORE_READ(inode, i_size),
         .weight = taken.weight,
         .sampled = taken.skips_next,

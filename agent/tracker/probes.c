@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "common/cleanup.h"
+#include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
 #include "heat.skel.h"
@@ -117,9 +118,14 @@ static int load(struct probes *probes, struct error *err)
         return r;
     probes->bpf->rodata->page_shift = (uint32_t)__builtin_ctz((unsigned)getpagesize());
     bpf_map__set_max_entries(probes->bpf->maps.touches, probes->capacity);
+    uint64_t began_us = monotonic_us();
     r = heat_bpf__load(probes->bpf);
+    uint64_t loaded_us = monotonic_us();
     if (r == 0)
         r = heat_bpf__attach(probes->bpf);
+    log_debug("the kernel took %s to check the BPF programs, and %s to attach them",
+              format_duration(loaded_us - began_us).s,
+              format_duration(monotonic_us() - loaded_us).s);
     /* Before 5.10 the kernel loads the census, and cannot be asked to run it. */
     if (r == 0)
         r = probes_next_filesystem(probes, &(struct filesystem_sighting){0});

@@ -64,7 +64,9 @@ udev starts _ebb-agent.service_ when the port appears.
 Both commands ask the running agent, and need root.
 
 *status*
-	Show the agent's current report.
+	Show the agent's current report: the guest's memory by kind, what stays and
+	why, the step that would free the most, and the filesystems that are not
+	followed.
 
 *heat* [_FILE_]
 	List the hottest and the coldest files, or show the ranges of _FILE_ as a

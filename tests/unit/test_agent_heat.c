@@ -1,7 +1,9 @@
 /* The heat table: what it learns from touches, and what it chooses to evict. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "agent/heat/choose.h"
+#include "agent/heat/stretch.h"
 #include "common/units.h"
 #include "tests/unit/unit.h"
 
@@ -18,7 +20,7 @@ static int set_up(void **state)
 {
     (void)state;
     context = (struct heat_context){1000 * SEC, COLD_AGE_US, 100 * MIB, 4 * KIB, true,
-                                    PPM / 1000, PPM,         0,         0};
+                                    PPM / 1000, PPM,         0,         0,       0};
     traffic = (struct heat_traffic){0};
     return table_init(&table, JOBS, 16 * MIB);
 }
@@ -63,7 +65,8 @@ static void sight(struct file_id id, uint32_t mib, bool mapped, uint8_t rank)
     for (uint32_t index = 0; index < mib; index++)
         learn_sighting(&table, &context,
                        &(struct sighting){id, mib * MIB, set_of_first(HEAT_RANGE_PAGES), index,
-                                          mapped, id.inode == HEAT_DEVICE_INODE, rank},
+                                          mapped, id.inode == HEAT_DEVICE_INODE, false, rank,
+                                          false},
                        &traffic);
 }
 
@@ -386,9 +389,93 @@ TEST(each_of_the_six_inputs_moves_the_temperature)
 
 #define CASE(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
+static void sight_as(struct sighting sighting, uint32_t mib)
+{
+    sighting.file_bytes = mib * MIB;
+    sighting.cached = set_of_first(HEAT_RANGE_PAGES);
+    for (; sighting.index < mib; sighting.index++)
+        learn_sighting(&table, &context, &sighting, &traffic);
+}
+
+static size_t count_evictions(enum evict_reach reach)
+{
+    (void)summary();
+    return choose_evictions(&table, &context, reach, &(struct choice){&survey, GIB, jobs, JOBS});
+}
+
+TEST(tmpfs_is_no_cache_and_goes_only_when_cold_and_as_far_as_swap_has_room)
+{
+    sight_as((struct sighting){.file = file(1), .swap_backed = true}, 8);
+    sight_as((struct sighting){.file = file(2), .swap_backed = true, .mapped = true}, 8);
+    context.swap_room_bytes = 3 * MIB;
+    context.now_us += COLD_AGE_US / 2;
+    assert_int_equal(count_evictions(EVICT_ANY), 0);
+
+    context.now_us += COLD_AGE_US;
+    struct heat_summary cold = summary();
+    assert_int_equal(cold.cold_tmpfs_bytes, 8 * MIB);
+    assert_int_equal(cold.cold_bytes + cold.evictable_bytes + cold.mapped_bytes, 0);
+    assert_int_equal(count_evictions(EVICT_COLD), 3);
+    assert_true(jobs[0].swap_backed && jobs[2].file.inode == 1);
+    context.swap_room_bytes = 0;
+    assert_int_equal(count_evictions(EVICT_ANY), 0);
+    assert_int_equal(summary().cold_tmpfs_bytes, 8 * MIB);
+}
+
+TEST(a_mounted_devices_metadata_ages_only_if_its_use_passes_a_hook)
+{
+    struct sighting metadata = {.file = {HEAT_DEVICE_INODE, 1, 0}, .claimed = true};
+    sight_as(metadata, 4);
+    metadata.file.device = 2;
+    metadata.buffered = true;
+    sight_as(metadata, 2);
+    context.now_us += 2 * COLD_AGE_US;
+    assert_int_equal(count_evictions(EVICT_ANY), 2);
+    assert_int_equal(jobs[0].file.device, 2);
+}
+
+static size_t count_cold_tables(const struct table_use *tables, size_t count)
+{
+    size_t cold = 0;
+    for (struct stretch stretch = {0}; next_cold_stretch(tables, count, &stretch);)
+        for (size_t i = stretch.first; i < stretch.end; i++, cold++)
+            assert_int_equal(tables[i].used, 0);
+    return cold;
+}
+
+TEST(the_idle_side_of_a_busy_mapping_is_cold_whichever_it_is)
+{
+    struct table_use tables[100] = {0};
+    for (size_t i = 40; i < 50; i++)
+        tables[i].used = 512;
+    assert_int_equal(count_cold_tables(tables, COUNT_OF(tables)), 90);
+    tables[42].used = tables[43].used = 0;
+    assert_int_equal(count_cold_tables(tables, COUNT_OF(tables)), 90);
+}
+
+TEST(the_gaps_that_scattered_reads_leave_are_not_cold)
+{
+    static struct table_use tables[2048];
+    uint64_t seed = 1;
+    for (unsigned reads = 1; reads < 20000; reads *= 2) {
+        for (uint16_t pages = 1; pages <= 16; pages *= 4) {
+            memset(tables, 0, sizeof(tables));
+            for (unsigned i = 0; i < reads; i++) {
+                seed = seed * 6364136223846793005U + 1442695040888963407U;
+                tables[(seed >> 33) % COUNT_OF(tables)].used += pages;
+            }
+            assert_int_equal(count_cold_tables(tables, COUNT_OF(tables)), 0);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        CASE(tmpfs_is_no_cache_and_goes_only_when_cold_and_as_far_as_swap_has_room),
+        CASE(a_mounted_devices_metadata_ages_only_if_its_use_passes_a_hook),
+        CASE(the_idle_side_of_a_busy_mapping_is_cold_whichever_it_is),
+        CASE(the_gaps_that_scattered_reads_leave_are_not_cold),
         CASE(a_sampled_range_counts_as_used_until_the_drain),
         CASE(only_what_reached_the_cold_age_is_chosen),
         CASE(cache_from_before_the_agent_ages_from_its_first_sighting),

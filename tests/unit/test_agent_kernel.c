@@ -347,6 +347,7 @@ int main(void)
         CASE(per_cpu_free_pages_are_added_up),
         CASE(ram_ends_with_its_last_range_not_its_largest),
         CASE(stall_is_the_some_total),
+        CASE(a_handle_of_each_known_layout_is_made_again_from_its_numbers),
         CASE(a_mount_is_local_only_if_no_server_can_hang_it),
         CASE(smaps_tells_files_from_anonymous_memory),
         CASE(swap_reads_are_told_from_file_reads),

@@ -182,15 +182,14 @@ TEST(a_host_that_knows_no_budget_gets_all_that_its_shorter_age_names)
     assert_int_equal(terms_in_force(&config, &guest).reread_budget_ppm, REREAD_BUDGET_OFF);
 }
 
-TEST(no_probe_takes_cache_while_the_tracker_is_deaf)
+TEST(without_the_tracker_no_probe_runs_unless_the_config_asks)
 {
     guest.tracking = guest.engines[ENGINE_HEAT].ready = false;
-    guest.tracker_deaf = true;
     for (int i = 0; i < 300; i++) {
         after(SEC);
         assert_false(lru->go);
     }
-    guest.tracker_deaf = false;
+    config.reclaim.engine = ENGINE_LRU;
     after(SEC);
     after(config.reclaim.cold_age_us);
     assert_true(lru->go);
@@ -207,7 +206,7 @@ static uint64_t time_to_next_probe(void)
 
 TEST(a_probe_that_met_data_in_use_waits_longer_each_time)
 {
-    guest.tracking = guest.engines[ENGINE_HEAT].ready = false;
+    config.heat.enabled = guest.tracking = guest.engines[ENGINE_HEAT].ready = false;
     uint64_t wait_us = time_to_next_probe();
     for (int i = 0; i < 3; i++) {
         guest.memory.refault_file_bytes += MIB;
@@ -217,12 +216,10 @@ TEST(a_probe_that_met_data_in_use_waits_longer_each_time)
     }
 }
 
-TEST(no_probe_runs_where_most_cache_is_tracked)
+TEST(no_probe_runs_for_a_filesystem_that_is_not_followed)
 {
-    guest.foreign_cache_bytes = 150 * MIB;
+    guest.foreign_cache_bytes = 590 * MIB;
     assert_int_equal(time_to_next_probe(), 3600 * SEC);
-    guest.foreign_cache_bytes = 500 * MIB;
-    assert_in_range(time_to_next_probe(), 0, 2 * config.reclaim.cold_age_us);
 }
 
 TEST(zram_and_the_limits_of_cgroups_count_as_memory_that_cannot_go)
@@ -281,9 +278,9 @@ int main(void)
         CASE(hot_data_comes_back_only_once_every_limit_is_lifted),
         CASE(an_enforced_footprint_is_kept_by_name_whatever_the_brake_says),
         CASE(a_host_that_knows_no_budget_gets_all_that_its_shorter_age_names),
-        CASE(no_probe_takes_cache_while_the_tracker_is_deaf),
+        CASE(without_the_tracker_no_probe_runs_unless_the_config_asks),
         CASE(a_probe_that_met_data_in_use_waits_longer_each_time),
-        CASE(no_probe_runs_where_most_cache_is_tracked),
+        CASE(no_probe_runs_for_a_filesystem_that_is_not_followed),
         CASE(zram_and_the_limits_of_cgroups_count_as_memory_that_cannot_go),
         CASE(per_cpu_lists_are_short_from_a_large_reclaim_until_it_is_reported),
         CASE(programs_cannot_be_evicted_where_mglru_refuses_to_swap),

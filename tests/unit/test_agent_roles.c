@@ -9,14 +9,14 @@ static const struct kernel {
     bool damon;
     bool heat;
     bool mglru;
-    bool deaf;
+    bool off;
 } kernels[] = {
     {"6.10 or later", true, true, true, false},
-    {"5.19 to 6.9, or DAMON in other use", false, true, true, false},
+    {"5.10 to 6.9, or DAMON in other use", false, true, true, false},
     {"No BPF, MGLRU", true, false, true, false},
     {"No BPF, classic LRU", true, false, false, false},
     {"No BPF, no DAMON", false, false, true, false},
-    {"BPF that does not run, MGLRU", true, false, true, true},
+    {"`[heat] enabled = no`, MGLRU", true, false, true, true},
 };
 
 static struct roles roles_on(const struct kernel *kernel)
@@ -25,7 +25,7 @@ static struct roles roles_on(const struct kernel *kernel)
     guest.engines[ENGINE_DAMON].ready = kernel->damon;
     guest.engines[ENGINE_HEAT].ready = kernel->heat;
     guest.mglru = kernel->mglru;
-    guest.tracker_deaf = kernel->deaf;
+    config.heat.enabled = !kernel->off;
     return assign_roles(&config, &guest);
 }
 
@@ -51,7 +51,7 @@ TEST(the_report_names_each_role)
     roles_on(&kernels[0]);
     describe(&config, &policy, &guest, &report);
     assert_string_equal(report.roles,
-                        "cache: heat, other cache: lru, mapped files: mappings, programs: damon");
+                        "cache: heat, other cache: none, mapped files: mappings, programs: damon");
 }
 
 TEST(no_role_goes_to_an_engine_that_is_not_ready)
@@ -60,7 +60,7 @@ TEST(no_role_goes_to_an_engine_that_is_not_ready)
         for (int engine = 0; engine < ENGINE_COUNT; engine++)
             guest.engines[engine].ready = bits >> engine & 1;
         guest.mglru = bits >> ENGINE_COUNT & 1;
-        guest.tracker_deaf = bits >> (ENGINE_COUNT + 1) & 1;
+        config.heat.enabled = bits >> (ENGINE_COUNT + 1) & 1;
         guest.only_sorting = bits >> (ENGINE_COUNT + 2) & 1;
         struct roles roles = assign_roles(&config, &guest);
         for (int kind = 0; kind < KIND_COUNT; kind++)

@@ -301,7 +301,7 @@ TEST(damon_never_judges_files_under_mglru)
 
 TEST(the_lru_probe_waits_a_cold_age_and_stops_at_the_first_refaults)
 {
-    guest.engines[ENGINE_HEAT].ready = guest.tracking = false;
+    config.heat.enabled = guest.engines[ENGINE_HEAT].ready = guest.tracking = false;
     after(0);
     after(119 * SEC);
     assert_false(lru->go);

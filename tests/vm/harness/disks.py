@@ -21,7 +21,7 @@ class Disk:
     """A filesystem that the guest mounts. What the guest writes to it is thrown away."""
 
     files: Mapping[str, int] = field(default_factory=dict)  # name to size in bytes
-    filesystem: str = "ext4"  # or "xfs", "btrfs", or "" for `free` bytes of zeros, unmounted
+    filesystem: str = "ext4"  # or one that _make knows, or "" for `free` unmounted zeros
     mount: str = "/data"
     free: int = 64 * MiB
     small_files: int = 0  # under many/, each a hole of one page, for "read-files"; ext4 only
@@ -41,7 +41,8 @@ class Disk:
         self._write_tree(tree)
         content = sum(self.files.values()) + self.small_files * 2 * INODE_BYTES
         size = (content + self.free) * 21 // 20 + METADATA_BYTES
-        makers = {"ext4": self._make_ext4, "xfs": self._make_xfs, "btrfs": self._make_btrfs}
+        makers = {"ext4": self._make_ext4, "xfs": self._make_xfs, "btrfs": self._make_btrfs,
+                  "erofs": self._make_erofs, "squashfs": self._make_squashfs}
         makers[self.filesystem](tree, image, size)
         shutil.rmtree(tree)
 
@@ -68,6 +69,12 @@ class Disk:
         with image.open("wb") as file:
             file.truncate(2 * size // MiB * MiB)
         run_tool("mkfs.btrfs", "-q", "--rootdir", tree, image)
+
+    def _make_erofs(self, tree: Path, image: Path, _size: int) -> None:
+        run_tool("mkfs.erofs", "--quiet", image, tree)
+
+    def _make_squashfs(self, tree: Path, image: Path, _size: int) -> None:
+        run_tool("mksquashfs", tree, image, "-quiet", "-no-progress")
 
     def _make_xfs(self, tree: Path, image: Path, size: int) -> None:
         """mkfs.xfs corrupts a file that outgrows an allocation group, so one holds them all."""

@@ -1,0 +1,159 @@
+"""ordinary: other filesystems, other kernels and other kinds of memory must come back too."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import Disk, GiB, Guest, Host, MiB, Spec, Workload
+from harness.paths import find_tool
+from memory_trace import MemoryTrace
+from one_guest import (COLD, HOT_ANON, HOT_FILES, HOT_MAPPED, HOT_READ, WARM, HarmMeter, data_disk,
+                       require_running, start_hot_set)
+from results import Result, Target, mib
+from scenario import Options, Scenario, Variant, run_variants
+
+NAMES = 150_000
+NAMES_IN_USE = 10_000
+SIZES = {"hot": HOT_READ, "mapped": HOT_MAPPED, "warm": WARM, "cold": COLD}
+
+
+@dataclass(frozen=True)
+class Start:
+    """A guest that is ready for its agent."""
+
+    guest: Guest
+    loads: list[Workload]
+    cold_bytes: int
+    kept_bytes: int  # what must not be read again
+
+
+@dataclass(frozen=True)
+class Case:
+    prepare: Callable[[Host, Spec], Start]
+    returned_at_least: float
+    again_at_most: float
+    cold_age_s: int = 10
+    duration_s: int = 60
+
+
+def with_warm_file(guest: Guest) -> Start:
+    loads = [*start_hot_set(guest), guest.work("read", "/data/warm", passes=0, period=20).ready()]
+    guest.work("read", "/data/cold").wait(300)
+    return Start(guest, loads, COLD, HOT_FILES + WARM)
+
+
+def on_btrfs(host: Host, spec: Spec) -> Start:
+    return with_warm_file(host.boot(dataclasses.replace(spec, disks=[Disk(SIZES, "btrfs")])))
+
+
+def on_subvolumes(host: Host, spec: Spec) -> Start:
+    """Each file is the first of a subvolume, so all have one inode number."""
+    guest = host.boot(dataclasses.replace(
+        spec, disks=[Disk({}, "btrfs", free=GiB)], programs=[Path(find_tool("btrfs"))],
+        setup="mount -o remount,compress-force=zstd:1 /data"))
+    guest.run("head -c 786432 /dev/urandom | base64 -w0 >/run/text")
+    for name, size in SIZES.items():
+        guest.run(f"cd /data; btrfs subvolume create @{name}; ln -s @{name}/file {name}; "
+                  f"cat $(yes /run/text | head -n {size // MiB}) >@{name}/file; sync", timeout=600)
+    guest.domain.destroy()  # so that the host holds nothing of the writing
+    guest.start()
+    return with_warm_file(guest)
+
+
+def cold_file(host: Host, spec: Spec) -> Start:
+    guest = host.boot(spec)
+    loads = start_hot_set(guest)
+    guest.work("read", "/data/cold").wait()
+    return Start(guest, loads, COLD, HOT_FILES)
+
+
+def cold_program(host: Host, spec: Spec) -> Start:
+    guest = host.boot(dataclasses.replace(spec, swap=GiB))
+    loads = [guest.work("cold-anon", size=COLD).ready(), *start_hot_set(guest)]
+    return Start(guest, loads, COLD, HOT_FILES + HOT_ANON)
+
+
+def cold_tmpfs(host: Host, spec: Spec) -> Start:
+    guest = host.boot(dataclasses.replace(spec, swap=GiB, setup="mount -t tmpfs tmpfs /tmp"))
+    guest.work("write", "/tmp/hot", size=32 * MiB).wait()
+    guest.work("write", "/tmp/cold", size=COLD).wait()
+    loads = [guest.work("read", "/tmp/hot", passes=0, period=2).ready(), *start_hot_set(guest)]
+    return Start(guest, loads, COLD, HOT_FILES + HOT_ANON + 32 * MiB)
+
+
+def half_mapped(host: Host, spec: Spec) -> Start:
+    guest = host.boot(spec)
+    loads = [guest.work("half-mmap", "/data/cold").ready(), *start_hot_set(guest)]
+    return Start(guest, loads, COLD // 2, HOT_FILES + COLD // 2)
+
+
+def names(host: Host, spec: Spec) -> Start:
+    """What is kept is the metadata that the first walk over the tree in use read."""
+    guest = host.boot(dataclasses.replace(spec, disks=[Disk(small_files=NAMES + NAMES_IN_USE)]))
+    walk = "du -s $(seq {} {}) >/dev/null"
+    first = NAMES_IN_USE // 1000
+    before = guest.disk_read_bytes()
+    guest.run("cd /data/many; " + walk.format(0, first - 1))
+    kept = guest.disk_read_bytes() - before
+    guest.spawn(f"cd /data/many; while sleep 5; do {walk.format(0, first - 1)}; done")
+    held = guest.rss()
+    guest.run("cd /data/many; " + walk.format(first, first + NAMES // 1000 - 1), timeout=600)
+    return Start(guest, [], guest.rss() - held, kept)
+
+
+CASES = {
+    Variant("ebb, warm on btrfs"): Case(on_btrfs, 90, 0.5, 40, 180),
+    Variant("ebb, warm on compressed subvolumes"): Case(on_subvolumes, 90, 0.5, 40, 180),
+    Variant("ebb, cold", "5.10"): Case(cold_file, 80, 1),
+    Variant("ebb, cold", "newest"): Case(cold_file, 97, 0.1),
+    Variant("ebb, anon", "newest"): Case(cold_program, 80, 1),
+    Variant("ebb, tmpfs"): Case(cold_tmpfs, 80, 1),
+    Variant("ebb, half of a mapping"): Case(half_mapped, 80, 0.5),
+    Variant("ebb, half of a mapping", "6.1"): Case(half_mapped, 80, 0.5),
+    Variant("ebb, names"): Case(names, 80, 0, duration_s=90),
+    Variant("ebb, names", "newest"): Case(names, 80, 0, duration_s=90),
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    release: str
+    cold_bytes: int
+    returned_percent: float
+    again_percent: float
+
+
+def measure(host: Host, variant: Variant, options: Options) -> Outcome:
+    case = CASES[variant]
+    start = case.prepare(host, Spec(memory=GiB, kernel=variant.kernel, disks=[data_disk()]))
+    guest = start.guest
+    meter = HarmMeter(guest)
+    with MemoryTrace([guest]) as trace:
+        guest.agent.start({"reclaim": {"cold_age": f"{case.cold_age_s}s"}})
+        trace.sleep_until(options.seconds(case.duration_s))
+    harm = meter.read()
+    require_running(guest, start.loads)
+    return Outcome(".".join(guest.run("uname -r").split(".")[:2]), start.cold_bytes,
+                   100 * (trace.at(0) - trace.at(case.duration_s)) / start.cold_bytes,
+                   100 * (harm.file + harm.anon) / start.kept_bytes)
+
+
+def run(options: Options) -> Result:
+    result = Result()
+    for variant, outcome in run_variants(options, list(CASES), measure).items():
+        case, name = CASES[variant], variant.method.removeprefix("ebb, ")
+        result.rows.append({"Case": name, "Kernel": outcome.release,
+                            "Cold": mib(outcome.cold_bytes),
+                            "Returned": f"{outcome.returned_percent:.1f}% at {case.duration_s} s",
+                            "Read again": f"{outcome.again_percent:.2f}%"})
+        result.targets += [
+            Target(f"{name}, {outcome.release}: returned", outcome.returned_percent, "%",
+                   at_least=case.returned_at_least),
+            Target(f"{name}, {outcome.release}: read again", outcome.again_percent, "%",
+                   at_most=case.again_at_most),
+        ]
+    return result
+
+
+SCENARIOS = [Scenario("ordinary", run)]

@@ -1,0 +1,143 @@
+"""A guest that holds a hot and a cold part of each kind of memory, and what became of each."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from agent_support import QUICK, swapped
+from harness import Disk, GiB, Guest, Host, MiB, Spec
+from harness.paths import find_tool
+
+FILES = {"hot": 4 * MiB, "cold": 12 * MiB}
+COLD = 32 * MiB
+NAMES = 40_000
+CONFIG = {"reclaim": {**QUICK, "cold_age": "3s"}}
+WRITE = ("dd if=/dev/urandom of={0}/hot bs=1M count=4; dd if=/dev/zero of={0}/cold bs=1M count=12; "
+         "sync")
+# The kernel's server asks a daemon who may have what. These are the answers, given ahead.
+SERVE_NFS = r"""
+    ifconfig lo up; mount -t nfsd nfsd /proc/fs/nfsd; cd /proc/net/rpc; until=2147483647
+    echo nfsd 127.0.0.1 $until all >auth.unix.ip/channel
+    echo all /exported $until 9218 0 0 0 >nfsd.export/channel
+    printf '%s\n' "all 1 \\x00000000 $until /exported" >nfsd.fh/channel
+    cd /proc/fs/nfsd; echo -3 >versions; echo 10 >nfsv4gracetime
+    echo tcp 2049 >portlist; echo 1 >threads
+    mkdir /nfs; mount -t nfs4 -o vers=4.1,addr=127.0.0.1 127.0.0.1:/ /nfs
+"""
+
+HasLeft = Callable[[], bool]
+
+
+@dataclass(frozen=True)
+class Kind:
+    start: Callable[[Guest], HasLeft]
+    disks: list[Disk] = field(default_factory=list)
+    modules: list[str] = field(default_factory=list)
+    named: str = ""  # how the agent names it, if it does not follow it
+
+
+def files_in(directory: str, setup: str = ":") -> Callable[[Guest], HasLeft]:
+    def start(guest: Guest) -> HasLeft:
+        guest.run(f"set -e; {setup}")
+        guest.work("read", f"{directory}/hot", passes=0, period=0.5).ready(2)
+        guest.work("read", f"{directory}/cold").wait()
+        return lambda: guest.cached(f"{directory}/cold") < MiB
+
+    return start
+
+
+def filesystem(name: str) -> Kind:
+    return Kind(files_in(f"/{name}"), [Disk(FILES, name, mount=f"/{name}")], named=f"/{name} (")
+
+
+def hidden(mount: str, hide: str) -> Callable[[Guest], HasLeft]:
+    def start(guest: Guest) -> HasLeft:
+        guest.run(f"cat {mount}/cold >/dev/null; {hide}")
+        return lambda: False
+
+    return start
+
+
+def half_mapped(guest: Guest) -> HasLeft:
+    load = guest.work("half-mmap", "/mapped/file").ready()
+    return lambda: int(guest.run(f"grep RssFile /proc/{load.pid}/status").split()[1]) < 30 * 1024
+
+
+def program(guest: Guest) -> HasLeft:
+    guest.work("touch", size=16 * MiB, passes=0, period=0.5).ready(2)
+    cold = guest.work("cold-anon", size=COLD).ready()
+    return lambda: swapped(guest, cold) >= 0.8 * COLD
+
+
+def names(guest: Guest) -> HasLeft:
+    guest.run("du -s /names/many/0")
+    guest.spawn("while sleep 1; do du -s /names/many/0 >/dev/null; done")
+    guest.run("du -s /names/many", timeout=300)
+    return lambda: int(guest.read("/proc/sys/fs/dentry-state").split()[1]) < NAMES / 2
+
+
+KINDS = {
+    "ext4": filesystem("ext4"),
+    "XFS": filesystem("xfs"),
+    "btrfs": filesystem("btrfs"),
+    "btrfs snapshots": Kind(
+        files_in("/snap", "cd /snap; btrfs subvolume create a; ln -s a/file hot; "
+                          "dd if=/dev/zero of=a/file bs=1M count=12; "
+                          "btrfs subvolume snapshot a b; ln -s b/file cold"),
+        [Disk({}, "btrfs", mount="/snap")], named="/snap ("),
+    "overlay on ext4": Kind(
+        files_in("/overlay", "mkdir /overlay /upper; mount -t overlay -o lowerdir=/lower:/upper "
+                             "overlay /overlay"), [Disk(FILES, mount="/lower")], ["overlay"]),
+    "erofs": filesystem("erofs"),
+    "squashfs": filesystem("squashfs"),
+    "FAT": Kind(files_in("/fat", "truncate -s 40M /holder/fat; mkdosfs /holder/fat; mkdir /fat; "
+                                 "mount -t vfat -o loop /holder/fat /fat; " + WRITE.format("/fat")),
+                [Disk(mount="/holder")], ["loop", "vfat", "nls_cp437", "nls_ascii"], "/fat ("),
+    "NFS": Kind(files_in("/nfs", SERVE_NFS), [Disk(FILES, mount="/exported")], ["nfsd", "nfsv4"],
+                "/nfs ("),
+    "a covered mount": Kind(hidden("/under", "mount -t ramfs none /under"),
+                            [Disk(FILES, mount="/under")], named="another mount covers it"),
+    "a container's own mount": Kind(
+        hidden("/own", "unshare -m sh -c 'touch /run/in; exec sleep 9999' </dev/null >/dev/null "
+                       "2>&1 & until [ -e /run/in ]; do sleep 0.1; done; umount /own"),
+        [Disk(FILES, mount="/own")], named="another namespace"),
+    "tmpfs, to swap": Kind(files_in("/tmp", "mount -t tmpfs tmpfs /tmp; " + WRITE.format("/tmp"))),
+    "programs, to swap": Kind(program),
+    "half of a mapped file": Kind(half_mapped, [Disk({"file": 48 * MiB}, mount="/mapped")]),
+    "names and inodes": Kind(names, [Disk(small_files=NAMES, mount="/names")]),
+}
+
+
+class Sample:
+    def __init__(self, host: Host, kernel: str, wanted: Iterable[str]) -> None:
+        self._kinds = {name: KINDS[name] for name in wanted}
+        disks = [disk for kind in self._kinds.values() for disk in kind.disks]
+        self.guest = host.boot(Spec(
+            memory=GiB, kernel=kernel, disks=disks, swap=256 * MiB,
+            modules=[module for kind in self._kinds.values() for module in kind.modules],
+            programs=[Path(find_tool("btrfs"))]))
+        self._has_left = {name: kind.start(self.guest) for name, kind in self._kinds.items()}
+        self._devices = [f"vd{chr(ord('a') + index)}" for index in range(len(disks))]
+        self._read_before = self._read_bytes()
+        self.guest.agent.start(CONFIG)
+        self.channel = self.guest.channel()
+        self._fates: dict[str, str] = {}
+
+    def _read_bytes(self) -> int:
+        return sum(map(self.guest.disk_read_bytes, self._devices))
+
+    def read_again_bytes(self) -> int:
+        return self._read_bytes() - self._read_before
+
+    def fates(self) -> dict[str, str]:
+        """For each kind: it "leaves", is "named" as not followed, or "stays" so far."""
+        report = json.loads(self.guest.run("ebb-agent status --json"))
+        # Looking at a file's cache maps it, which would make it young again.
+        settled = report["activity"] == "idle" and report["reclaimed_bytes"] > 0
+        for name, kind in self._kinds.items():
+            if kind.named and kind.named in report.get("not_followed", ""):
+                self._fates[name] = "named"
+            elif self._fates.get(name) != "leaves":
+                self._fates[name] = "leaves" if settled and self._has_left[name]() else "stays"
+        return dict(self._fates)
