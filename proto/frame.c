@@ -6,9 +6,11 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/cleanup.h"
 #include "common/text.h"
 #include "common/units.h"
 
@@ -245,22 +247,43 @@ static size_t count_members(json_object *value)
     return count;
 }
 
+static json_object *parse_as(int flags, const char *text, size_t length,
+                             enum json_tokener_error *fault)
+{
+    json_tokener *tokener = text ? json_tokener_new_ex(FRAME_MAX_DEPTH + 1) : NULL;
+    *fault = json_tokener_error_size;
+    if (!tokener)
+        return NULL;
+    json_tokener_set_flags(tokener, flags);
+    json_object *parsed =
+        json_tokener_parse_ex(tokener, text, (int)length + 1); /* a NUL ends a number */
+    *fault = json_tokener_get_error(tokener);
+    json_tokener_free(tokener);
+    return parsed;
+}
+
+/* The strict mode of json-c 0.18 takes every byte past ASCII for a control character. */
+static json_object *parse_strictly(const struct scan *scan, enum json_tokener_error *fault)
+{
+    json_object *parsed = parse_as(JSON_TOKENER_STRICT, scan->text, scan->length, fault);
+    if (*fault != json_tokener_error_parse_string)
+        return parsed;
+    AUTO_FREE char *ascii = strndup(scan->text, scan->length);
+    for (char *at = ascii; at && *at; at++)
+        if ((unsigned char)*at > SCHAR_MAX)
+            *at = '?';
+    json_object_put(parse_as(JSON_TOKENER_STRICT, ascii, ascii ? strlen(ascii) : 0, fault));
+    return *fault == json_tokener_success ? parse_as(0, scan->text, scan->length, fault) : NULL;
+}
+
 /* Returns NULL, or the cause. */
 static const char *parse(const struct scan *scan, json_object **value)
 {
     if (!utf8_valid(scan->text, scan->length))
         return "invalid UTF-8 sequence in string";
 
-    json_tokener *tokener = json_tokener_new_ex(FRAME_MAX_DEPTH + 1);
-    if (!tokener)
-        return "out of memory";
-    json_tokener_set_flags(tokener, JSON_TOKENER_STRICT);
-    /* The NUL is passed too: it ends a number. */
-    AUTO_JSON json_object *parsed =
-        json_tokener_parse_ex(tokener, scan->text, (int)scan->length + 1);
-    enum json_tokener_error fault = json_tokener_get_error(tokener);
-    json_tokener_free(tokener);
-
+    enum json_tokener_error fault;
+    AUTO_JSON json_object *parsed = parse_strictly(scan, &fault);
     if (fault != json_tokener_success)
         return json_tokener_error_desc(fault);
     if (count_members(parsed) != scan->members)

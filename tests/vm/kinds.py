@@ -21,7 +21,8 @@ SERVE_NFS = r"""
     echo nfsd 127.0.0.1 $until all >auth.unix.ip/channel
     echo all /exported $until 9218 0 0 0 >nfsd.export/channel
     printf '%s\n' "all 1 \\x00000000 $until /exported" >nfsd.fh/channel
-    cd /proc/fs/nfsd; echo -3 >versions; echo 10 >nfsv4gracetime
+    cd /proc/fs/nfsd; echo -2 >versions || :; echo -3 >versions
+    echo 10 >nfsv4gracetime
     echo tcp 2049 >portlist; echo 1 >threads
     mkdir /nfs; mount -t nfs4 -o vers=4.1,addr=127.0.0.1 127.0.0.1:/ /nfs
 """
@@ -67,7 +68,13 @@ def half_mapped(guest: Guest) -> HasLeft:
 def program(guest: Guest) -> HasLeft:
     guest.work("touch", size=16 * MiB, passes=0, period=0.5).ready(2)
     cold = guest.work("cold-anon", size=COLD).ready()
-    return lambda: swapped(guest, cold) >= 0.8 * COLD
+    return lambda: swapped(guest, cold) - guest.meminfo()["SwapCached"] >= COLD / 2
+
+
+def tmpfs(guest: Guest) -> HasLeft:
+    files_in("/tmp", "mount -t tmpfs tmpfs /tmp; " + WRITE.format("/tmp"))(guest)
+    guest.work("write", "/tmp/cold", size=2 * COLD).wait()
+    return lambda: guest.cached("/tmp/cold") < 0.4 * COLD
 
 
 def names(guest: Guest) -> HasLeft:
@@ -102,7 +109,7 @@ KINDS = {
         hidden("/own", "unshare -m sh -c 'touch /run/in; exec sleep 9999' </dev/null >/dev/null "
                        "2>&1 & until [ -e /run/in ]; do sleep 0.1; done; umount /own"),
         [Disk(FILES, mount="/own")], named="another namespace"),
-    "tmpfs, to swap": Kind(files_in("/tmp", "mount -t tmpfs tmpfs /tmp; " + WRITE.format("/tmp"))),
+    "tmpfs, to swap": Kind(tmpfs),
     "programs, to swap": Kind(program),
     "half of a mapped file": Kind(half_mapped, [Disk({"file": 48 * MiB}, mount="/mapped")]),
     "names and inodes": Kind(names, [Disk(small_files=NAMES, mount="/names")]),
