@@ -36,8 +36,9 @@ $(DIST)/ebb-agent.conf.5.scd $(DIST)/ebbd.conf.5.scd: docs/man/conf.5.scd.in dis
 	$(PYTHON) dist/reference.py man docs/man/conf.5.scd.in $(filter %.conf,$^) >$@
 
 MAN_PAGES := $(addprefix $(DIST)/,ebb-agent.8 ebb-agent.conf.5 ebbd.8 ebbd.conf.5 ebbctl.1)
+# The first line tells man that a page may have tables.
 $(MAN_PAGES): %: %.scd
-	scdoc <$< >$@
+	{ printf '%s\n' "'\\\" t" && scdoc <$<; } >$@
 
 # Rewrites the tables of settings in the manual from the daemons' own.
 docs: $(DIST)/ebbd.conf $(DIST)/agent.conf

@@ -90,7 +90,8 @@ def test_lintian_finds_nothing(packages):
                   "usr/share/man/man8/ebbd.8.gz"}),
 ])
 def test_package_holds_its_files(packages, package, expected):
-    assert expected <= files_under(packages / package)
+    files = {re.sub("^usr/lib/", "lib/", name) for name in files_under(packages / package)}
+    assert expected <= files
 
 
 def test_packages_can_be_installed_together(packages):
