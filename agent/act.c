@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "agent/kernel/hotplug.h"
 #include "agent/kernel/memory.h"
 #include "agent/kernel/names.h"
 #include "agent/kernel/self.h"
@@ -84,6 +85,8 @@ static void set_tunables(struct agent *agent, const struct plan *plan)
     (void)tunables_set(tunables, TUNABLE_DIRTY_BYTES, plan->dirty_limit_bytes);
     (void)tunables_set(tunables, TUNABLE_PERCPU_FRACTION, plan->percpu_fraction);
     (void)tunables_set(tunables, TUNABLE_REPORTING_ORDER, plan->reporting_order);
+    hotplug_bring_online(tunables, agent->config.online_memory && agent->snapshot.leased &&
+                                       agent->lease.plugs);
 }
 
 /* Each kind of action is logged when it begins, and at most once a minute. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "agent/configure.h"
+#include "agent/kernel/hotplug.h"
 #include "agent/kernel/memory.h"
 #include "agent/kernel/names.h"
 #include "agent/kernel/psi.h"
@@ -228,6 +229,8 @@ void observe_report(const struct agent *agent, struct report *report)
     report->has_balloon = tristate(agent->balloon.present);
     report->free_page_reporting = tristate(agent->balloon.reporting);
     report->deflate_on_oom = tristate(agent->balloon.deflate_on_oom);
+    if (agent->snapshot.leased && agent->lease.plugs)
+        text_copy(report->hotplug, sizeof(report->hotplug), hotplug_state(&agent->tunables));
     report->dry_run = tristate(agent->config.dry_run);
     text_copy(report->agent_version, sizeof(report->agent_version), EBB_VERSION);
     text_copy(report->activity, sizeof(report->activity), activity_name(agent->activity));

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <ini.h>
 #include <string.h>
+#include <strings.h>
 
 #include "common/cleanup.h"
 #include "common/encoding.h"
@@ -20,6 +21,7 @@ struct parser {
     const char *rest; /* of the text */
     unsigned line;
     const char *section; /* the schema's spelling, or NULL before the first */
+    bool in_group;
     void *config;
     unsigned *lines;
     struct error cause;
@@ -110,6 +112,19 @@ static const char *unwrap(char *value, bool free_text)
     return NULL;
 }
 
+/* The NAME of [group NAME], [group "NAME"] or [group:NAME]; NULL for any other section. */
+static const char *member_name(const struct config_group *group, char *header)
+{
+    size_t length = group ? strlen(group->section) : 0;
+    if (!group || strncasecmp(header, group->section, length) != 0)
+        return NULL;
+    char *rest = header + length;
+    if (*rest && *rest != ':' && !space_length(rest))
+        return NULL;
+    rest = trim(rest + (*rest == ':'));
+    return unwrap(rest, true) ? "" : rest;
+}
+
 static int enter_section(struct parser *parser, char *header)
 {
     const struct config_schema *schema = parser->schema;
@@ -119,8 +134,13 @@ static int enter_section(struct parser *parser, char *header)
         return error_set(&parser->cause, -EINVAL, "write a section as [name], alone on its line");
     *close = '\0';
 
-    const char *name = trim(header + 1);
-    const char *nearest = schema->settings[0].section;
+    char *name = trim(header + 1);
+    const char *member = member_name(schema->group, name);
+    parser->in_group = member != NULL;
+    if (member)
+        return schema->group->begin(parser->config, member, &parser->cause);
+
+    const char *nearest = schema->group ? schema->group->section : schema->settings[0].section;
     for (size_t i = 0; i < schema->setting_count; i++) {
         const char *section = schema->settings[i].section;
         if (setting_name_is(name, section)) {
@@ -178,8 +198,18 @@ static int refuse_key(struct parser *parser, const char *key)
                      nearest->key, nearest->section);
 }
 
+static int assign_in_group(struct parser *parser, const char *key, char *value)
+{
+    const char *cause = unwrap(value, true);
+    if (cause)
+        return error_set(&parser->cause, -EINVAL, "%.64s: %s", key, cause);
+    return parser->schema->group->set(parser->config, key, value, &parser->cause);
+}
+
 static int assign(struct parser *parser, const char *key, char *value)
 {
+    if (parser->in_group)
+        return assign_in_group(parser, key, value);
     const struct setting *setting = find_setting(parser, key);
     if (!setting)
         return refuse_key(parser, key);

@@ -59,10 +59,14 @@ static void print_sections(const struct config_schema *schema, const void *confi
 void config_print(const struct config_schema *schema, const void *config, FILE *out)
 {
     print_sections(schema, config, out, setting_print);
+    if (schema->group)
+        schema->group->print(config, out);
 }
 
 void config_print_defaults(const struct config_schema *schema, const void *defaults, FILE *out)
 {
     (void)fprintf(out, "# Settings for %s. Each is shown with its default.\n\n", schema->program);
     print_sections(schema, defaults, out, print_explained);
+    if (schema->group)
+        (void)fprintf(out, "\n%s", schema->group->example);
 }

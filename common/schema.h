@@ -44,6 +44,15 @@ struct config_option {
     size_t offset; /* of a const char * in the config struct: the argument, "" or NULL */
 };
 
+/* Sections that come any number of times, each with a name, as [rule web] does. */
+struct config_group {
+    const char *section;
+    const char *example; /* comment lines for the file of defaults */
+    int (*begin)(void *config, const char *name, struct error *err);
+    int (*set)(void *config, const char *key, const char *value, struct error *err);
+    void (*print)(const void *config, FILE *out);
+};
+
 struct config_schema {
     const char *program;
     const char *summary;      /* the text of --help above the options */
@@ -54,4 +63,5 @@ struct config_schema {
     size_t option_count;
     size_t config_size; /* the config struct is plain data: it can be copied and compared */
     int (*check)(const void *config, struct error *err); /* rules across settings, or NULL */
+    const struct config_group *group;                    /* or NULL */
 };

@@ -81,6 +81,34 @@ static int check(const void *data, struct error *err)
     return 0;
 }
 
+static int begin_rule(void *config, const char *name, struct error *err)
+{
+    return rules_begin(&((struct host_config *)config)->rules, name, err);
+}
+
+static int set_in_rule(void *config, const char *key, const char *value, struct error *err)
+{
+    return rules_set(&((struct host_config *)config)->rules, key, value, err);
+}
+
+static void print_rules(const void *config, FILE *out)
+{
+    rules_print(&((const struct host_config *)config)->rules, out);
+}
+
+static const struct config_group rule_group = {
+    "rule",
+    "# A rule gives terms to the domains that it matches; see RULES in ebbd(8).\n"
+    "#   [rule small-flavors]\n"
+    "#   domain = instance-*\n"
+    "#   metadata = flavor/@name=m1.*\n"
+    "#   add_channel = yes\n"
+    "#   shares = 500\n",
+    begin_rule,
+    set_in_rule,
+    print_rules,
+};
+
 const struct config_schema host_schema = {
     .program = "ebbd",
     .summary = "Keeps this host's libvirt guests inside a memory pool, and moves memory to those "
@@ -92,6 +120,7 @@ const struct config_schema host_schema = {
     .option_count = COUNT_OF(options),
     .config_size = sizeof(struct host_config),
     .check = check,
+    .group = &rule_group,
 };
 
 void host_config_socket(const struct host_config *config, char path[SETTING_TEXT_SIZE])

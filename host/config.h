@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/config.h"
+#include "host/guest/rules.h"
 #include "host/policy/policy.h"
 
 struct host_config {
@@ -11,6 +12,7 @@ struct host_config {
     char group[SETTING_TEXT_SIZE];
     char metrics[SETTING_TEXT_SIZE];
     char record[SETTING_TEXT_SIZE];
+    struct rules rules;
     bool dry_run;
     bool verbose;
     const char *replay;

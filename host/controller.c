@@ -11,6 +11,7 @@
 #include "host/guest/observe.h"
 #include "host/guest/visit.h"
 #include "host/lock.h"
+#include "host/policy/round.h"
 #include "host/trace/trace.h"
 
 #define TICK_US (100 * MSEC) /* a guest that reads at 125 MB/s grows by 12 MB in this time */
@@ -144,6 +145,8 @@ static void act(struct controller *controller)
         struct guest *guest = guest_of(controller->roster.deciding[i]);
         if (!controller->config.dry_run)
             guest_act(guest);
+        guest->grown_bytes = grown_bytes(&guest->policy);
+        guest->sufficient_size_bytes = known_or(guest->policy.plan.sufficient_size_bytes, 0);
         note_decision(controller, guest);
     }
     reserve_review(&controller->reservations, &controller->pool);
@@ -255,6 +258,7 @@ int controller_open(struct controller *controller, struct loop *loop,
     *controller = (struct controller){
         .config = *config,
         .context = {.loop = loop,
+                    .rules = &controller->config.rules,
                     .changed = on_guest_changed,
                     .data = controller,
                     .dry_run = config->dry_run},
@@ -310,12 +314,17 @@ static void switch_recorder(struct controller *controller, const char *path)
 
 void controller_reconfigure(struct controller *controller, const struct host_config *config)
 {
+    bool ruled = config->rules.count || controller->config.rules.count;
     if (config->dry_run && !controller->config.dry_run)
         release_all(controller);
     /* Opening it again lets logrotate move a recording away. */
     switch_recorder(controller, config->record);
     controller->config = *config;
     controller->context.dry_run = config->dry_run;
+    for (size_t i = 0; i < controller->roster.count && ruled; i++) {
+        controller->roster.guests[i]->ruling.matched = 0;
+        visit_request(controller->roster.guests[i], TASK_INSPECT);
+    }
     controller_wake(controller, true);
 }
 

@@ -74,6 +74,14 @@ groups:
           summary: "{{ $labels.domain }} waits for memory {{ $value | humanizePercentage }} of the time."
           fix: "See 'ebbctl explain', then raise its shares, its floor or its size."
 
+      - alert: EbbGuestTooSmall
+        expr: ebb_guest_sufficient_size_bytes > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.domain }} thrashes at its limit while the pool has room; {{ $value | humanize1024 }}B would end that."
+          fix: "Raise its grow-to or its ceiling; 'ebbctl doctor' gives the command."
+
       - alert: EbbGuestRereading
         expr: avg_over_time(ebb_guest_reread_ratio[10m]) > 0.01
         for: 20m

@@ -199,3 +199,18 @@ tests:
             exp_annotations:
               summary: "web keeps sending malformed messages on the agent's channel."
               fix: "Find what has org.ebb.agent.0 open in the guest."
+
+  - name: a guest that stays too small fires with the size that it needs, and a burst does not
+    interval: 1m
+    input_series:
+      - {series: 'ebb_guest_sufficient_size_bytes{domain="db"}', values: '0 805306368x20'}
+      - {series: 'ebb_guest_sufficient_size_bytes{domain="web"}', values: '0 805306368x5 0x15'}
+    alert_rule_test:
+      - {alertname: EbbGuestTooSmall, eval_time: 8m, exp_alerts: []}
+      - alertname: EbbGuestTooSmall
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {domain: db, severity: warning}
+            exp_annotations:
+              summary: "db thrashes at its limit while the pool has room; 768MiB would end that."
+              fix: "Raise its grow-to or its ceiling; 'ebbctl doctor' gives the command."

@@ -36,7 +36,7 @@ static const struct field tristates[] = {
 
 static const struct field texts[] = {
     {FIELD(agent_version)}, {FIELD(engine)},       {FIELD(engine_reason)}, {FIELD(roles)},
-    {FIELD(activity)},      {FIELD(not_followed)}, {FIELD(advice)},
+    {FIELD(activity)},      {FIELD(not_followed)}, {FIELD(advice)},        {FIELD(hotplug)},
 };
 
 static void *field_at(const struct report *report, size_t offset)
@@ -210,6 +210,8 @@ json_object *lease_encode(const struct lease *lease)
     json_set_u64(json, "ttl_us", lease->ttl_us);
     if (lease->hold)
         json_set_bool(json, "hold", true);
+    if (lease->plugs)
+        json_set_bool(json, "plugs", true);
     if (lease->enforced)
         json_set_bool(json, "enforced", true);
     return json;
@@ -232,6 +234,8 @@ int lease_decode(json_object *json, struct lease *lease, struct error *err)
         result = decode_flag(json, "hold", &decoded.hold, err);
     if (result == 0)
         result = decode_flag(json, "enforced", &decoded.enforced, err);
+    if (result == 0)
+        result = decode_flag(json, "plugs", &decoded.plugs, err);
     if (result == 0)
         *lease = decoded;
     return result;

@@ -135,6 +135,7 @@ struct report {
     char roles[96];          /* which of them judges which kind of memory */
     char activity[32];       /* what reclaim is doing, such as "idle" or "backoff" */
     char not_followed[384];  /* the filesystems whose cache has no age, and why */
+    char hotplug[16];        /* what becomes of plugged memory, under a lease that plugs */
     char advice[192];        /* the one step that would free the most */
 };
 
@@ -148,6 +149,7 @@ struct lease {
     uint64_t reread_budget_ppm;
     bool enforced;      /* a balloon follows if the footprint is not kept */
     uint64_t price_ppm; /* of files that have gone quiet, what is worth less is cold */
+    bool plugs;         /* the host plugs memory, which the agent is to bring online */
 };
 
 /* It lasts until the host disconnects or sends a reset byte. */

@@ -25,7 +25,23 @@ static const struct {
     [TUNABLE_PERCPU_FRACTION] = {"/proc/sys/vm/percpu_pagelist_high_fraction", NULL},
     [TUNABLE_CACHE_PRESSURE] = {"/proc/sys/vm/vfs_cache_pressure", NULL},
     [TUNABLE_DAMON_STAT] = {"/sys/module/damon_stat/parameters/enabled", NULL},
+    [TUNABLE_ONLINE_POLICY] = {"/sys/module/memory_hotplug/parameters/online_policy", NULL},
+    [TUNABLE_AUTO_ONLINE] = {"/sys/devices/system/memory/auto_online_blocks", NULL},
 };
+
+/* What the kernel has in place of 0, 1 and so on. */
+static const char *const words[TUNABLE_COUNT][4] = {
+    [TUNABLE_ONLINE_POLICY] = {"contig-zones", "auto-movable"},
+    [TUNABLE_AUTO_ONLINE] = {"offline", "online", "online_kernel", "online_movable"},
+};
+
+static const char *word_for(const char *path, uint64_t value)
+{
+    for (int id = 0; id < TUNABLE_COUNT; id++)
+        if (files[id].path == path && value < COUNT_OF(words[id]))
+            return words[id][value];
+    return NULL;
+}
 
 static uint64_t read_setting(const struct tunables *tunables, const char *path)
 {
@@ -34,6 +50,9 @@ static uint64_t read_setting(const struct tunables *tunables, const char *path)
     char text[32];
     const char *digits = text;
     (void)file_read(AT_FDCWD, full, text, sizeof(text));
+    for (uint64_t value = 0; word_for(path, value); value++)
+        if (strcmp(text, word_for(path, value)) == 0)
+            return value;
     return *text == 'Y' || *text == 'N' ? *text == 'Y' : take_u64(&digits);
 }
 
@@ -41,7 +60,8 @@ static int write_setting(const struct tunables *tunables, const char *path, uint
 {
     char full[PATH_MAX];
     (void)snprintf(full, sizeof(full), "%s%s", tunables->root, path);
-    return file_write_u64(AT_FDCWD, full, value);
+    const char *word = word_for(path, value);
+    return word ? file_write(AT_FDCWD, full, word) : file_write_u64(AT_FDCWD, full, value);
 }
 
 /* The kernel refuses 0 bytes, so a limit that was a ratio is put back through the ratio. */

@@ -16,7 +16,22 @@ enum tunable_id {
     TUNABLE_PERCPU_FRACTION,
     TUNABLE_CACHE_PRESSURE,
     TUNABLE_DAMON_STAT,
+    TUNABLE_ONLINE_POLICY,
+    TUNABLE_AUTO_ONLINE,
     TUNABLE_COUNT,
+};
+
+/* The kernel has words for these two. */
+enum {
+    ONLINE_POLICY_CONTIGUOUS,
+    ONLINE_POLICY_AUTO_MOVABLE,
+};
+
+enum {
+    AUTO_ONLINE_OFF,
+    AUTO_ONLINE_ANY,
+    AUTO_ONLINE_KERNEL,
+    AUTO_ONLINE_MOVABLE,
 };
 
 /* The dirty limits are each either bytes or a ratio: setting one form zeroes the other. */

@@ -92,6 +92,7 @@ struct agent_config {
         struct watermarks watermarks;
     } lru_sort;
     uint64_t scan_budget_ppm;
+    bool online_memory;
     struct {
         bool steer;
         uint64_t min_swappiness;

@@ -31,6 +31,8 @@ static const struct setting settings[] = {
     {SET("agent", "record", TEXT, record, "",
          "A file to which every snapshot is appended, for --replay. A change needs a restart."),
      .flag = "record", .argument = "FILE"},
+    {SET("agent", "online_memory", BOOL, online_memory, "yes",
+         "Bring memory online that ebbd plugs through virtio-mem, as movable where that is safe.")},
 
     {SET("reclaim", "enabled", BOOL, reclaim.enabled, "yes",
          "Reclaim memory. Without it the agent only reports and tunes.")},

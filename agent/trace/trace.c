@@ -110,6 +110,7 @@ static const struct field fields[] = {
     ONE(lease.reread_budget_ppm),
     ONE(lease.enforced),
     ONE(lease.price_ppm),
+    ONE(lease.plugs),
     ONE(heat.cold_bytes),
     ONE(heat.reclaimable_bytes),
     ONE(heat.due_bytes),

@@ -49,7 +49,7 @@ _ebb_ctl() {
     for ((i = 1; i < cword; i++)); do
         case ${words[i]} in
         -c | --connect) uri=${words[++i]} ;;
-        --socket | --sort | --interval | --limit | --hold | --timeout) ((i++)) ;;
+        --socket | --sort | --interval | --limit | --hold | --timeout | --grow-to) ((i++)) ;;
         -*) ;;
         *) operands+=("${words[i]}") ;;
         esac
@@ -74,7 +74,7 @@ _ebb_offer_settings() {
         cur=${cur#mode=}
         _ebb_offer 'managed never-inflate off'
     else
-        _ebb_offer 'floor= ceiling= shares= cold-age= reread-budget= mode='
+        _ebb_offer 'floor= ceiling= grow-to= shares= cold-age= reread-budget= mode='
         compopt -o nospace 2>/dev/null
     fi
 }

@@ -52,6 +52,8 @@ what could be free without taking any guest's working set.
 :  *managed* when all is well; for another, see *doctor*
 |  SIZE
 :  The guest's memory less its balloon
+|  GROWN
+:  How far SIZE is above its own; shown if a guest may grow
 |  HOST
 :  What its QEMU holds on the host, resident plus swapped
 |  WSET
@@ -135,7 +137,8 @@ much could be freed. A _SIZE_ of 0 ends all reservations.
 Changes the guest's policy, both in its definition and while it runs, and prints
 the policy. Keys that are not given keep their values. The value *default*
 unsets a key. The policy is libvirt metadata with the URI urn:ebb:policy:1, so
-it migrates with the guest, and *virsh metadata* reads and writes it too.
+it migrates with the guest, and *virsh metadata* reads and writes it too. A key
+that can have no effect is set all the same, with a warning on standard error.
 
 *floor*=_SIZE_
 	Never shrink the guest below this.
@@ -157,6 +160,10 @@ it migrates with the guest, and *virsh metadata* reads and writes it too.
 	The share of a file's reads that taking its cold pages may send to the
 	disk. With *off*, all goes at the cold age. It is printed only if set.
 
+*grow-to*=_SIZE_
+	Raise it above its own size, up to this, while it would gain and the pool
+	allows. A ceiling alone raises nothing. It is printed only if set.
+
 *--reset*
 	Put every key that is not given back to its default.
 
@@ -171,6 +178,10 @@ A running guest gets the statistics at once, and the channel too if it has a
 virtio-serial controller. The rest needs a shutdown and a start, which *enable*
 leaves to you. A reboot is not enough, since it keeps the same QEMU.
 
+*--grow-to* _SIZE_
+	Also set grow-to and, if the domain cannot have that size, add a virtio-mem
+	device for the rest or enlarge the one that it has.
+
 *-n*, *--dry-run*
 	Show the change without making it.
 
@@ -184,7 +195,8 @@ _live_, _needs_restart_ and _notes_.
 
 Removes the channel, and puts back what *enable* replaced, which it noted in the
 metadata under urn:ebb:undo:1. Balloon settings that the guest had before, or
-that were changed since, stay. So do its policy, and any PCI root port that
+that were changed since, stay. So do its policy, but for a grow-to that *enable*
+set, and any PCI root port that
 libvirt added. It prints the same as *enable*.
 
 *-n*, *--dry-run*
@@ -239,6 +251,12 @@ Favour a database, and never squeeze it below 2 GiB:
 
 ```
 ebbctl set db1 floor=2G shares=2000
+```
+
+Let a guest size itself, up to 8 GiB:
+
+```
+ebbctl enable build1 --grow-to 8G
 ```
 
 Start a guest only once there is room for it:

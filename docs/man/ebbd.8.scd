@@ -71,13 +71,33 @@ metrics at /metrics, and a control socket for *ebbctl*.
 *--version*
 	Print the version and exit.
 
+# RULES
+
+A section *[rule* _NAME_*]* in the config gives default terms to the domains that
+it matches. All its conditions must hold, and a rule with none matches every
+domain. Of two rules the later wins, and a domain's own policy wins over both.
+
+*domain* = _PATTERN_
+	A shell pattern for the domain's name.
+
+*metadata* = _PATH_=_PATTERN_
+	A value in the domain's metadata, such as owner/project=acme or
+	flavor/@name=m1.small. A rule takes up to four.
+
+*add_channel* = yes
+	Hot-plug the agent's channel into a running domain that lacks it.
+
+The terms are the keys of *ebbctl set*: floor, ceiling, grow_to, shares,
+cold_age, reread_budget and mode.
+
 # SIGNALS
 
 *SIGHUP*
 	Reload the config. A bad one is logged, and the running one stays.
 
 *SIGTERM*
-	Let go of the balloons that *ebbd* inflated, and exit with status 0.
+	Let go of the balloons that *ebbd* inflated, and exit with status 0. A
+	guest that has grown keeps its size for the next *ebbd*.
 
 # ENVIRONMENT
 

@@ -3,6 +3,9 @@
 #include <string.h>
 
 #include "host/ctl/findings.h"
+#include "host/ctl/list.h"
+#include "host/virt/advice.h"
+#include "host/virt/metadata.h"
 
 #define NOTABLE_BYTES (64 * MIB)
 #define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-"
@@ -83,11 +86,20 @@ static void check_balloon(const struct patient *patient, json_object *findings)
                     "balloon statistics are off, so nothing is known of it without its agent");
 }
 
+/* By a rule, if not by its own policy. */
+static bool has_mode(const struct patient *patient, enum guest_mode mode)
+{
+    struct guest_terms inherited;
+    (void)metadata_parse(json_get_text(patient->entry, "rules_policy", "<policy/>"), &inherited,
+                         NULL);
+    return advisee_of(&patient->current, &inherited).terms.mode == mode;
+}
+
 static void check_channel(const struct patient *patient, json_object *findings)
 {
     const struct domain_facts *now = &patient->current;
     if (!now->has_channel) {
-        bool opted_in = now->terms.mode == MODE_MANAGED;
+        bool opted_in = has_mode(patient, MODE_MANAGED);
         finding_add(findings, opted_in ? SEVERITY_NOTE : SEVERITY_PROBLEM, "channel",
                     enable_fix(patient, patient->stored.has_channel, "the channel " EBB_CHANNEL).s,
                     "it has no channel for the agent, so %s",
@@ -97,7 +109,8 @@ static void check_channel(const struct patient *patient, json_object *findings)
         finding_add(findings, SEVERITY_PROBLEM, "channel",
                     with_name("ebbctl disable", patient->name, ", then enable it again").s,
                     "its channel is no unix socket that QEMU listens on");
-    } else if (!patient->stored.has_channel) {
+    } else if (!patient->stored.has_channel &&
+               !json_get_bool(patient->entry, "rules_add_channel", false)) {
         finding_add(findings, SEVERITY_WARNING, "channel",
                     with_name("ebbctl enable", patient->name, "").s,
                     "its definition has no channel, so ebb loses it at its next start");
@@ -235,12 +248,33 @@ static void check_policy(const struct patient *patient, json_object *findings)
                     "its floor is its whole size, so it is never squeezed");
 }
 
+/* ebbd knows more than the XML: the rules, and how the guest fares. */
+static void check_advice(const struct patient *patient, json_object *findings)
+{
+    AUTO_JSON json_object *own = json_object_new_array();
+    json_object *advice = json_member(patient->entry, "advice", json_type_array);
+    struct advisee guest = advisee_of(&patient->current, NULL);
+    if (!advice)
+        advise_on_terms(&guest, advice = own);
+
+    for (size_t i = 0; i < list_length(advice); i++) {
+        const char *check = json_get_text(list_at(advice, i), "check", "");
+        bool blocks = strcmp(check, "virtio-mem") == 0 || strcmp(check, "rule") == 0;
+        finding_add(findings, blocks ? SEVERITY_PROBLEM : SEVERITY_WARNING, check,
+                    json_get_text(list_at(advice, i), "fix", NULL), "%s",
+                    json_get_text(list_at(advice, i), "message", ""));
+    }
+}
+
 void check_guest(const struct patient *patient, json_object *findings)
 {
-    if (patient->current.terms.mode == MODE_OFF) {
-        finding_add(findings, SEVERITY_NOTE, "mode-off",
-                    with_name("ebbctl set", patient->name, " mode=default").s,
-                    "its mode is off, so ebb leaves it alone");
+    if (has_mode(patient, MODE_OFF)) {
+        bool own = patient->current.terms.mode == MODE_OFF;
+        finding_add(
+            findings, SEVERITY_NOTE, "mode-off",
+            with_name("ebbctl set", patient->name, own ? " mode=default" : " mode=managed").s,
+            "its mode is off, so ebb leaves it alone");
+        check_advice(patient, findings);
         return;
     }
     check_policy(patient, findings);
@@ -249,4 +283,5 @@ void check_guest(const struct patient *patient, json_object *findings)
     check_balloon(patient, findings);
     if (patient->running)
         check_running(patient, findings);
+    check_advice(patient, findings);
 }

@@ -30,7 +30,8 @@ static const struct command commands[] = {
      "  shares=NUMBER      Its weight when memory is contested; 1000 by default\n"
      "  cold-age=DURATION  How long its memory must sit unused to count as cold\n"
      "  mode=MODE          managed, never-inflate or off\n"
-     "  reread-budget=N%   The share of reads that taking cold data may cost, or off"},
+     "  reread-budget=N%   The share of reads that taking cold data may cost, or off\n"
+     "  grow-to=SIZE       Raise it above its own size, up to this, while it gains"},
     {"enable", "GUEST...", 1, INT_MAX, run_enable, "Add what ebb needs to a guest's definition",
      "Adds the channel, free page reporting, autodeflate and balloon statistics.\n"
      "It shows the change first, and on a terminal it asks before making it."},
@@ -72,6 +73,9 @@ static const struct cli_option {
     {"timeout", 0, "DURATION", FOR("reserve"), FIELD(timeout_us), "Wait this long; 60s by default",
      parse_duration, SEC, 3600 * SEC, "give a duration from 1s to 1h"},
     {"reset", 0, NULL, FOR("set"), FIELD(reset), .help = "Put every key not given back to default"},
+    {"grow-to", 0, "SIZE", FOR("enable"), FIELD(grow_to_bytes),
+     "Let it grow up to this, with virtio-mem if need be", parse_size, 16 * MIB, GIB << 20,
+     "give a size from 16M to 1P, such as 4G"},
     {"dry-run", 'n', NULL, FOR("enable", "disable"), FIELD(dry_run),
      .help = "Show the change without making it"},
     {"yes", 'y', NULL, FOR("enable", "disable"), FIELD(yes), .help = "Do not ask first"},

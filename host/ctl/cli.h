@@ -22,6 +22,7 @@ struct invocation {
     uint64_t timeout_us;
     uint64_t limit;
     uint64_t count;
+    uint64_t grow_to_bytes;
     bool json;
     bool dry_run;
     bool yes;

@@ -3,75 +3,11 @@
 #include <errno.h>
 #include <string.h>
 
+#include "host/ctl/edit.h"
+#include "host/ctl/room.h"
 #include "host/virt/xml.h"
 
-#define UNDO_URI "urn:ebb:undo:1"
-#define UNDO_PREFIX "ebb-undo"
-#define ABSENT "absent"
-
 static const char *const balloon_switches[] = {"autodeflate", "freePageReporting"};
-
-static void set(xmlNode *node, const char *name, const char *value)
-{
-    xmlSetProp(node, BAD_CAST name, BAD_CAST value);
-}
-
-/* The white space before a tag at the depth of node, as libvirt indents. */
-static xmlNode *new_indent(const xmlNode *node, int deeper)
-{
-    char text[32];
-    for (; node->parent && node->parent->type == XML_ELEMENT_NODE; node = node->parent)
-        deeper++;
-    (void)snprintf(text, sizeof(text), "\n%*s", 2 * deeper, "");
-    return xmlNewText(BAD_CAST text);
-}
-
-/* Adds an element on a line of its own, after sibling or else as the last child. */
-static xmlNode *add(xmlNode *parent, xmlNode *sibling, const char *name)
-{
-    xmlNode *node = xmlNewDocNode(parent->doc, NULL, BAD_CAST name, NULL);
-    if (!sibling)
-        sibling = xmlLastElementChild(parent);
-    if (sibling) {
-        xmlAddNextSibling(sibling, node);
-    } else {
-        xmlNodeSetContent(parent, NULL);
-        xmlAddChild(parent, node);
-        xmlAddChild(parent, new_indent(parent, 0));
-    }
-    xmlAddPrevSibling(node, new_indent(parent, 1));
-    return node;
-}
-
-/* Removes an element and its line. Takes NULL. */
-static void drop(xmlNode *node)
-{
-    if (!node)
-        return;
-    xmlNode *parent = node->parent;
-    xmlNode *indent = node->prev;
-    if (indent && xmlIsBlankNode(indent)) {
-        xmlUnlinkNode(indent);
-        xmlFreeNode(indent);
-    }
-    xmlUnlinkNode(node);
-    xmlFreeNode(node);
-    if (parent->children == parent->last && xmlIsBlankNode(parent->children))
-        xmlNodeSetContent(parent, NULL);
-}
-
-static xmlNode *find(xmlNode *parent, bool (*matches)(const xmlNode *node))
-{
-    xmlNode *node = xmlFirstElementChild(parent);
-    while (node && !matches(node))
-        node = xmlNextElementSibling(node);
-    return node;
-}
-
-static bool is_undo(const xmlNode *node)
-{
-    return node->ns && xmlStrEqual(node->ns->href, BAD_CAST UNDO_URI);
-}
 
 static bool is_controller(const xmlNode *node)
 {
@@ -92,60 +28,46 @@ static bool is_our_channel(const xmlNode *node)
 
 xmlNode *definition_channel(const xmlNode *domain)
 {
-    return find(xml_child(domain, "devices"), is_our_channel);
+    return edit_find(xml_child(domain, "devices"), is_our_channel);
 }
 
 bool definition_has_controller(const xmlNode *domain)
 {
-    return find(xml_child(domain, "devices"), is_controller) != NULL;
-}
-
-/* Notes for disable that key had this value, where "" stands for none. */
-static void remember(xmlNode *domain, const char *key, const char *value)
-{
-    xmlNode *metadata = xml_child(domain, "metadata");
-    if (!metadata)
-        metadata = add(domain, xml_child(domain, "uuid"), "metadata");
-    xmlNode *undo = find(metadata, is_undo);
-    if (!undo) {
-        undo = add(metadata, NULL, "undo");
-        xmlSetNs(undo, xmlNewNs(undo, BAD_CAST UNDO_URI, BAD_CAST UNDO_PREFIX));
-    }
-    set(undo, key, *value ? value : ABSENT);
+    return edit_find(xml_child(domain, "devices"), is_controller) != NULL;
 }
 
 static void add_channel(xmlNode *domain, xmlNode *devices)
 {
     if (!definition_has_controller(domain)) {
-        remember(domain, "controller", ABSENT);
-        set(add(devices, NULL, "controller"), "type", "virtio-serial");
+        edit_remember(domain, "controller", ABSENT);
+        edit_set(edit_add(devices, NULL, "controller"), "type", "virtio-serial");
     }
     /* With no <source>, libvirt picks the socket's path at each start. */
-    xmlNode *channel = add(devices, NULL, "channel");
-    xmlNode *target = add(channel, NULL, "target");
-    set(channel, "type", "unix");
-    set(target, "type", "virtio");
-    set(target, "name", EBB_CHANNEL);
+    xmlNode *channel = edit_add(devices, NULL, "channel");
+    xmlNode *target = edit_add(channel, NULL, "target");
+    edit_set(channel, "type", "unix");
+    edit_set(target, "type", "virtio");
+    edit_set(target, "name", EBB_CHANNEL);
 }
 
 static void tune_balloon(xmlNode *domain, xmlNode *balloon)
 {
     if (strncmp(xml_attribute(balloon, "model"), "virtio", 6) != 0) {
-        remember(domain, "balloon", xml_attribute(balloon, "model"));
-        set(balloon, "model", "virtio");
+        edit_remember(domain, "balloon", xml_attribute(balloon, "model"));
+        edit_set(balloon, "model", "virtio");
     }
     for (size_t i = 0; i < COUNT_OF(balloon_switches); i++) {
         if (xml_attribute_is(balloon, balloon_switches[i], "on"))
             continue;
-        remember(domain, balloon_switches[i], xml_attribute(balloon, balloon_switches[i]));
-        set(balloon, balloon_switches[i], "on");
+        edit_remember(domain, balloon_switches[i], xml_attribute(balloon, balloon_switches[i]));
+        edit_set(balloon, balloon_switches[i], "on");
     }
     /* libvirt prints no <stats> for a period of 0. */
     if (!xml_child(balloon, "stats")) {
         char period[16];
         (void)snprintf(period, sizeof(period), "%d", STORED_STATS_PERIOD_S);
-        remember(domain, "stats", ABSENT);
-        set(add(balloon, NULL, "stats"), "period", period);
+        edit_remember(domain, "stats", ABSENT);
+        edit_set(edit_add(balloon, NULL, "stats"), "period", period);
     }
 }
 
@@ -163,17 +85,17 @@ int definition_enable(xmlNode *domain, struct error *err)
                          "remove it with 'ebbctl disable', then enable again");
 
     if (!devices)
-        devices = add(domain, NULL, "devices");
+        devices = edit_add(domain, NULL, "devices");
     if (!channel)
         add_channel(domain, devices);
-    tune_balloon(domain, balloon ? balloon : add(devices, NULL, "memballoon"));
+    tune_balloon(domain, balloon ? balloon : edit_add(devices, NULL, "memballoon"));
     return 0;
 }
 
 static void restore_balloon(xmlNode *balloon, const xmlNode *undo)
 {
     if (xml_attribute_is(undo, "balloon", ABSENT)) {
-        drop(balloon);
+        edit_drop(balloon);
         return;
     }
     for (size_t i = 0; i < COUNT_OF(balloon_switches); i++) {
@@ -183,15 +105,15 @@ static void restore_balloon(xmlNode *balloon, const xmlNode *undo)
         if (strcmp(before, ABSENT) == 0)
             xmlUnsetProp(balloon, BAD_CAST balloon_switches[i]);
         else
-            set(balloon, balloon_switches[i], before);
+            edit_set(balloon, balloon_switches[i], before);
     }
 
     xmlNode *stats = xml_child(balloon, "stats");
     if (xml_attribute_is(undo, "stats", ABSENT) &&
         strtol(xml_attribute(stats, "period"), NULL, 10) == STORED_STATS_PERIOD_S)
-        drop(stats);
+        edit_drop(stats);
     if (xml_attribute_is(undo, "balloon", "none")) {
-        set(balloon, "model", "none");
+        edit_set(balloon, "model", "none");
         xmlNodeSetContent(balloon, NULL);
     }
 }
@@ -201,26 +123,17 @@ void definition_disable(xmlNode *domain)
     xmlNode *devices = xml_child(domain, "devices");
     xmlNode *balloon = xml_child(devices, "memballoon");
     xmlNode *metadata = xml_child(domain, "metadata");
-    xmlNode *undo = find(metadata, is_undo);
+    xmlNode *undo = edit_notes(domain);
 
-    drop(definition_channel(domain));
+    edit_drop(definition_channel(domain));
     if (!undo)
         return;
-    if (xml_attribute_is(undo, "controller", ABSENT) && !find(devices, is_port))
-        drop(find(devices, is_controller));
+    if (xml_attribute_is(undo, "controller", ABSENT) && !edit_find(devices, is_port))
+        edit_drop(edit_find(devices, is_controller));
     if (balloon)
         restore_balloon(balloon, undo);
-    drop(undo);
+    room_remove(domain, undo);
+    edit_drop(undo);
     if (!metadata->children)
-        drop(metadata);
-}
-
-char *definition_format(xmlNode *node)
-{
-    xmlBuffer *buffer = xmlBufferCreate();
-    char *text = NULL;
-    if (buffer && xmlNodeDump(buffer, node->doc, node, 0, 0) >= 0)
-        text = strdup((const char *)xmlBufferContent(buffer));
-    xmlBufferFree(buffer);
-    return text;
+        edit_drop(metadata);
 }

@@ -14,7 +14,6 @@
 #include "proto/messages.h"
 
 #define STORED_STATS_PERIOD_S 5
-#define CHANNEL_XML "<channel type='unix'><target type='virtio' name='" EBB_CHANNEL "'/></channel>"
 
 int definition_enable(xmlNode *domain, struct error *err);
 void definition_disable(xmlNode *domain);
@@ -24,6 +23,3 @@ xmlNode *definition_channel(const xmlNode *domain);
 
 /* Channels need a virtio-serial controller, which libvirt 9 cannot add to a running guest. */
 bool definition_has_controller(const xmlNode *domain);
-
-/* The caller frees the text. NULL if memory runs out. */
-char *definition_format(xmlNode *node);

@@ -9,6 +9,9 @@
 #include "host/ctl/diff.h"
 #include "host/ctl/hypervisor.h"
 #include "host/ctl/list.h"
+#include "host/ctl/room.h"
+#include "host/virt/call.h"
+#include "host/virt/metadata.h"
 #include "host/virt/xml.h"
 
 #define STORED_XML (VIR_DOMAIN_XML_INACTIVE | VIR_DOMAIN_XML_SECURE) /* with its passwords */
@@ -19,6 +22,7 @@ struct plan {
     virDomainPtr domain;
     bool enable;
     bool persistent;
+    uint64_t grow_to_bytes; /* UNKNOWN unless it was asked for */
     char *stored_xml;
     char *edited_xml;
     struct domain_facts stored;
@@ -26,6 +30,8 @@ struct plan {
     char *attach_xml; /* live steps: a device to add, */
     char *detach_xml; /* one to remove, */
     int period_s;     /* and the statistics period, or -1 to leave it */
+    bool sets_terms;
+    struct guest_terms terms; /* for the running guest */
 
     /* Lists in the guest's entry of the output. */
     json_object *diff;
@@ -53,14 +59,15 @@ static int plan_definition(struct plan *plan, struct error *err)
 
     AUTO_XML xmlDoc *document = xml_parse(plan->stored_xml);
     xmlNode *root = xmlDocGetRootElement(document);
-    AUTO_FREE char *before = definition_format(root);
+    AUTO_FREE char *before = xml_format(root);
     struct error cause;
     if (!plan->enable)
         definition_disable(root);
-    else if (definition_enable(root, &cause) < 0)
+    else if (definition_enable(root, &cause) < 0 ||
+             (known(plan->grow_to_bytes) && room_make(root, plan->grow_to_bytes, &cause) < 0))
         return error_set(err, -EINVAL, "%.100s: %s", name.s, cause.text);
 
-    plan->edited_xml = definition_format(root);
+    plan->edited_xml = xml_format(root);
     if (!before || !plan->edited_xml ||
         (plan->persistent && diff_lines(before, plan->edited_xml, plan->diff) < 0))
         return error_set(err, -ENOMEM, "out of memory");
@@ -79,10 +86,26 @@ static void plan_channel(struct plan *plan, const xmlNode *running)
     if (!must_change(plan, channel != NULL, false))
         return;
     if (channel)
-        plan->detach_xml = definition_format(channel);
+        plan->detach_xml = xml_format(channel);
     else if (definition_has_controller(running))
         plan->attach_xml = strdup(CHANNEL_XML);
     list_add_text(plan->attach_xml || plan->detach_xml ? plan->live : plan->needs_restart, CHANNEL);
+}
+
+static void plan_growth(struct plan *plan, const struct domain_facts *running)
+{
+    uint64_t grow_to = plan->edited.terms.grow_to_bytes;
+    uint64_t capacity = facts_capacity(&plan->edited);
+    if (!known(plan->grow_to_bytes) && grow_to == plan->stored.terms.grow_to_bytes)
+        return;
+    plan->terms = running->terms;
+    plan->terms.grow_to_bytes = grow_to;
+    plan->sets_terms = grow_to != running->terms.grow_to_bytes && !*running->terms_error.text;
+    if (plan->sets_terms)
+        list_add_text(plan->live, "grow-to");
+    if (plan->enable ? facts_capacity(running) < min_u64(grow_to, capacity)
+                     : running->plug.size_bytes > plan->edited.plug.size_bytes)
+        list_add_text(plan->needs_restart, "the virtio-mem device");
 }
 
 static int plan_live(struct plan *plan, struct error *err)
@@ -97,6 +120,7 @@ static int plan_live(struct plan *plan, struct error *err)
 
     AUTO_XML xmlDoc *document = xml_parse(xml);
     plan_channel(plan, xmlDocGetRootElement(document));
+    plan_growth(plan, &running);
     if (must_change(plan, running.has_balloon, edited->has_balloon))
         list_add_text(plan->needs_restart, "the balloon");
     if (must_change(plan, running.free_page_reporting, edited->free_page_reporting))
@@ -218,7 +242,8 @@ static int apply_live(const struct plan *plan, struct error *err)
 {
     virDomainPtr domain = plan->domain;
     const unsigned live = VIR_DOMAIN_AFFECT_LIVE;
-    if ((plan->attach_xml && virDomainAttachDeviceFlags(domain, plan->attach_xml, live) < 0) ||
+    if ((plan->sets_terms && metadata_write(domain, live, &plan->terms, NULL) < 0) ||
+        (plan->attach_xml && virDomainAttachDeviceFlags(domain, plan->attach_xml, live) < 0) ||
         (plan->detach_xml && virDomainDetachDeviceFlags(domain, plan->detach_xml, live) < 0) ||
         (plan->period_s >= 0 && virDomainSetMemoryStatsPeriod(domain, plan->period_s, live) < 0)) {
         struct safe_text cause = safe_name(virGetLastErrorMessage());
@@ -240,6 +265,7 @@ static int change_guest(const struct invocation *call, virDomainPtr domain, bool
         .domain = domain,
         .enable = enable,
         .persistent = virDomainIsPersistent(domain) == 1,
+        .grow_to_bytes = call->grow_to_bytes,
         .period_s = -1,
         .diff = list_new(entry, "diff"),
         .live = list_new(entry, "live"),

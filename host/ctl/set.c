@@ -7,7 +7,10 @@
 
 #include "common/cleanup.h"
 #include "host/ctl/canvas.h"
+#include "host/ctl/daemon.h"
 #include "host/ctl/hypervisor.h"
+#include "host/ctl/list.h"
+#include "host/virt/advice.h"
 #include "host/virt/metadata.h"
 #include "host/virt/xml.h"
 
@@ -17,6 +20,7 @@ struct copy {
     unsigned affect;
     unsigned xml_flags;
     struct guest_terms terms;
+    struct domain_facts facts;
 };
 
 static int apply_arguments(const struct invocation *call, struct guest_terms *terms,
@@ -81,16 +85,40 @@ static int read_kept_terms(const struct invocation *call, virDomainPtr domain, s
 static int prepare(const struct invocation *call, virDomainPtr domain, struct copy *copy,
                    struct error *err)
 {
-    struct domain_facts facts;
     struct error cause;
-    if (domain_read_facts(domain, copy->xml_flags, &facts, err) < 0 ||
+    if (domain_read_facts(domain, copy->xml_flags, &copy->facts, err) < 0 ||
         (!call->reset && read_kept_terms(call, domain, copy, err) < 0) ||
         apply_arguments(call, &copy->terms, err) < 0)
         return -EINVAL;
-    if (terms_check(&copy->terms, facts.maximum_bytes, &cause) < 0)
+    if (terms_check(&copy->terms, copy->facts.maximum_bytes, &cause) < 0)
         return error_set(err, -EINVAL, "%.100s: %s", safe_name(virDomainGetName(domain)).s,
                          cause.text);
+    copy->facts.terms = copy->terms;
     return 0;
+}
+
+/* Only ebbd knows what the host's rules give the guest, so it is asked if that could matter. */
+static json_object *advise(const struct invocation *call, virDomainPtr domain,
+                           const struct domain_facts *facts)
+{
+    AUTO_JSON json_object *status = NULL;
+    char uuid[VIR_UUID_STRING_BUFLEN] = "";
+    struct guest_terms inherited;
+    json_object *advice = json_object_new_array();
+    struct advisee guest = advisee_of(facts, NULL);
+
+    advise_on_terms(&guest, advice);
+    if (!list_length(advice) || !facts->running || virDomainGetUUIDString(domain, uuid) < 0 ||
+        daemon_call(call, CONTROL_STATUS, NULL, DAEMON_GLANCE_US, &status, NULL) < 0)
+        return advice;
+    const char *policy = json_get_text(status_find_guest(status, uuid), "rules_policy", NULL);
+    if (!policy || metadata_parse(policy, &inherited, NULL) < 0)
+        return advice;
+    json_object_put(advice);
+    advice = json_object_new_array();
+    guest = advisee_of(facts, &inherited);
+    advise_on_terms(&guest, advice);
+    return advice;
 }
 
 static const char *or_default(uint64_t value, const struct unit_text *text)
@@ -100,17 +128,28 @@ static const char *or_default(uint64_t value, const struct unit_text *text)
 
 static void print_terms(const char *name, const struct guest_terms *terms)
 {
+    bool grows = known(terms->grow_to_bytes);
     struct unit_text floor = format_size_exact(terms->floor_bytes);
     struct unit_text ceiling = format_size_exact(terms->ceiling_bytes);
     struct unit_text cold_age = format_duration_exact(terms->cold_age_us);
     struct unit_text shares;
     bool has_budget = known(terms->reread_budget_ppm);
     (void)snprintf(shares.s, sizeof(shares.s), "%" PRIu64, terms->shares);
-    printf("%s: floor=%s ceiling=%s shares=%s cold-age=%s mode=%s%s%s\n", safe_name(name).s,
+    printf("%s: floor=%s ceiling=%s shares=%s cold-age=%s mode=%s%s%s%s%s\n", safe_name(name).s,
            or_default(terms->floor_bytes, &floor), or_default(terms->ceiling_bytes, &ceiling),
            or_default(terms->shares, &shares), or_default(terms->cold_age_us, &cold_age),
            guest_mode_name(terms->mode), has_budget ? " reread-budget=" : "",
-           has_budget ? format_budget(terms->reread_budget_ppm).s : "");
+           has_budget ? format_budget(terms->reread_budget_ppm).s : "", grows ? " grow-to=" : "",
+           grows ? format_size_exact(terms->grow_to_bytes).s : "");
+}
+
+static void print_advice(const char *name, json_object *advice)
+{
+    (void)fflush(stdout);
+    for (size_t i = 0; i < list_length(advice); i++)
+        (void)fprintf(stderr, "ebbctl: warning: %s: %s; %s\n", safe_name(name).s,
+                      json_get_text(list_at(advice, i), "message", ""),
+                      json_get_text(list_at(advice, i), "fix", ""));
 }
 
 static void print_terms_json(const char *name, const struct guest_terms *terms)
@@ -119,6 +158,7 @@ static void print_terms_json(const char *name, const struct guest_terms *terms)
     json_set_text(output, "name", name);
     json_set_u64(output, "floor_bytes", terms->floor_bytes);
     json_set_u64(output, "ceiling_bytes", terms->ceiling_bytes);
+    json_set_u64(output, "grow_to_bytes", terms->grow_to_bytes);
     json_set_u64(output, "shares", terms->shares);
     json_set_u64(output, "cold_age_us", terms->cold_age_us);
     json_set_u64(output, "reread_budget_ppm", terms->reread_budget_ppm);
@@ -139,8 +179,8 @@ int run_set(const struct invocation *call, struct error *err)
     virDomainPtr domain = hypervisor.domains[0];
     struct copy copies[] = {
         {virDomainIsPersistent(domain) != 0, VIR_DOMAIN_AFFECT_CONFIG, VIR_DOMAIN_XML_INACTIVE,
-         GUEST_TERMS_DEFAULT},
-        {virDomainIsActive(domain) != 0, VIR_DOMAIN_AFFECT_LIVE, 0, GUEST_TERMS_DEFAULT},
+         .terms = GUEST_TERMS_DEFAULT},
+        {virDomainIsActive(domain) != 0, VIR_DOMAIN_AFFECT_LIVE, 0, .terms = GUEST_TERMS_DEFAULT},
     };
     for (size_t i = 0; i < COUNT_OF(copies); i++)
         if (copies[i].exists && prepare(call, domain, &copies[i], err) < 0)
@@ -153,6 +193,8 @@ int run_set(const struct invocation *call, struct error *err)
             return domain_error(domain, "write its policy", err);
 
     const struct copy *shown = copies[1].exists ? &copies[1] : &copies[0];
+    AUTO_JSON json_object *advice = advise(call, domain, &shown->facts);
     (call->json ? print_terms_json : print_terms)(virDomainGetName(domain), &shown->terms);
+    print_advice(virDomainGetName(domain), advice);
     return EXIT_SUCCESS;
 }

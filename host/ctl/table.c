@@ -21,6 +21,7 @@ static const struct {
     [COLUMN_GUEST] = {"GUEST", "name", NULL},
     [COLUMN_STATE] = {"STATE", "state", NULL},
     [COLUMN_SIZE] = {"SIZE", "size_bytes", format_size},
+    [COLUMN_GROWN] = {"GROWN", "grown_bytes", format_size},
     [COLUMN_HOST] = {"HOST", "host_bytes", format_size},
     [COLUMN_WSET] = {"WSET", "working_set_bytes", format_size},
     [COLUMN_COLD] = {"COLD", "cold_bytes", format_size},
@@ -30,8 +31,8 @@ static const struct {
     [COLUMN_STALL] = {"STALL", "stall_ppm", format_ratio},
 };
 
-static const enum column first_to_go[] = {COLUMN_SIZE, COLUMN_STATE,  COLUMN_COLD, COLUMN_SAVED,
-                                          COLUMN_WSET, COLUMN_REREAD, COLUMN_STALL};
+static const enum column first_to_go[] = {COLUMN_SIZE, COLUMN_STATE, COLUMN_COLD,   COLUMN_SAVED,
+                                          COLUMN_WSET, COLUMN_GROWN, COLUMN_REREAD, COLUMN_STALL};
 
 /* Any other state wants an operator's attention. */
 static const struct {
@@ -55,8 +56,8 @@ int column_parse(const char *name, enum column *column, struct error *err)
         if (strcasecmp(name, columns[*column].title) == 0)
             return 0;
     return error_set(err, -EINVAL,
-                     "--sort '%.64s': no such column; use guest, state, size, host, wset, cold, "
-                     "saved, reread, returned or stall",
+                     "--sort '%.64s': no such column; use guest, state, size, grown, host, wset, "
+                     "cold, saved, reread, returned or stall",
                      safe_name(name).s);
 }
 
@@ -137,11 +138,22 @@ static int total_width(const struct table *table)
     return total;
 }
 
+bool table_shows_growth(json_object *guests)
+{
+    for (size_t i = 0; i < list_length(guests); i++)
+        if (known(json_get_u64(list_at(guests, i), "grow_to_bytes")) ||
+            known_or(json_get_u64(list_at(guests, i), "grown_bytes"), 0))
+            return true;
+    return false;
+}
+
 struct table table_fit(json_object *guests, int room)
 {
     struct table table = {.gap = 2};
     for (enum column column = 0; column < COLUMN_COUNT; column++)
         table.widths[column] = natural_width(guests, column);
+    if (!table_shows_growth(guests))
+        table.widths[COLUMN_GROWN] = 0;
     if (total_width(&table) > room)
         table.gap = 1;
 

@@ -8,6 +8,7 @@ enum column {
     COLUMN_GUEST,
     COLUMN_STATE,
     COLUMN_SIZE,
+    COLUMN_GROWN, /* left out unless a guest may grow */
     COLUMN_HOST,
     COLUMN_WSET,
     COLUMN_COLD,
@@ -30,6 +31,8 @@ const char *column_title(enum column column);
 
 /* Names rise and figures fall, unless reversed. Unknown figures always come last. */
 void table_sort(json_object *guests, enum column column, bool reverse);
+
+bool table_shows_growth(json_object *guests);
 
 /* Makes the table fit in room: by a narrower gap, by shorter names, then by fewer columns. */
 struct table table_fit(json_object *guests, int room);

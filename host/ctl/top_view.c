@@ -91,6 +91,10 @@ static void draw_details(struct canvas *canvas, const struct layout *layout, jso
                  format_size(json_get_u64(guest, "floor_bytes")).s,
                  format_size(json_get_u64(guest, "grant_bytes")).s,
                  known_or(json_get_u64(guest, "shares"), 0));
+    if (known(json_get_u64(guest, "grow_to_bytes")))
+        canvas_print(canvas, STYLE_PLAIN, ", grows from %s to %s",
+                     format_size(json_get_u64(guest, "own_size_bytes")).s,
+                     format_size(json_get_u64(guest, "limit_bytes")).s);
     canvas_newline(canvas);
     if (!layout->decision_below) {
         canvas_tab(canvas, 2);

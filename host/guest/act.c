@@ -1,5 +1,6 @@
 #include "host/guest/act.h"
 
+#include "host/guest/plug.h"
 #include "host/guest/signals.h"
 #include "host/guest/visit.h"
 
@@ -7,6 +8,8 @@
 #define LEASE_TTL_US (45 * SEC)
 
 #define NUDGE_GAP_US (2 * SEC)
+#define CHANNEL_RETRY_US \
+    (60 * SEC) /* a refusal seldom passes, and each try is a line in libvirt's log */
 
 static void send_lease(const struct guest *guest)
 {
@@ -18,13 +21,18 @@ static void send_lease(const struct guest *guest)
 static void move_balloon(struct guest *guest)
 {
     const struct guest_demand *demand = &guest->policy.demand;
-    uint64_t target = guest->policy.plan.target_bytes;
+    uint64_t plugged = plug_asked_bytes(guest);
+    /* QEMU takes no target of 0, which is what a balloon as large as the boot memory would be. */
+    uint64_t target = max_u64(sub_u64(guest->policy.plan.target_bytes, plugged),
+                              guest->facts.plugged_bytes + MIB);
     uint64_t full = guest->owner.operator_bytes;
 
     if (target + MIB >= full && target <= full + MIB)
         target = full;
     else
-        target = owner_mark(target, demand->floor_size_bytes, demand->ceiling_size_bytes);
+        target = owner_mark(
+            target, sub_u64(demand->floor_size_bytes, plugged),
+            min_u64(sub_u64(demand->ceiling_size_bytes, plugged), guest->facts.maximum_bytes));
     if (target != guest_target(guest))
         visit_resize(guest, target);
 }
@@ -41,14 +49,35 @@ static void refresh_size(struct guest *guest)
         visit_resize(guest, owner_mark(full - 2 * MIB, 0, full));
 }
 
+/* Only the running guest changes, so whoever defines it again has nothing to keep or to undo. */
+static void add_channel(struct guest *guest)
+{
+    uint64_t now_us = monotonic_us();
+    if (guest->ruling.adds_channel && !guest->facts.has_channel &&
+        guest->facts.has_serial_controller && guest->terms.mode != MODE_OFF &&
+        !guest->policy.seen.bad_terms && !guest->policy.seen.migrating &&
+        !guest->policy.seen.hung && !guest->policy.seen.paused &&
+        since_us(now_us, guest->channel_tried_us) >= CHANNEL_RETRY_US) {
+        guest->channel_tried_us = now_us;
+        visit_request(guest, TASK_CHANNEL);
+    }
+}
+
 void guest_act(struct guest *guest)
 {
+    uint64_t plug_bytes = guest->policy.plan.plug_bytes;
+
     if (guest->link)
         send_lease(guest);
+    if (known(plug_bytes))
+        plug_ask(guest, plug_bytes);
     if (known(guest->policy.plan.target_bytes))
         move_balloon(guest);
     else
         refresh_size(guest);
+    if (known(plug_bytes))
+        visit_request(guest, 0);
+    add_channel(guest);
 }
 
 bool guest_release(struct guest *guest)

@@ -4,6 +4,7 @@
 #include "host/guest/history.h"
 #include "host/guest/ledger.h"
 #include "host/guest/link.h"
+#include "host/guest/rules.h"
 #include "host/virt/call.h"
 #include "host/virt/hypervisor.h"
 
@@ -12,6 +13,7 @@ struct guest_context {
     struct loop *loop;
     struct hypervisor *hypervisor;
     struct ledger *ledger;
+    const struct rules *rules;
     void (*changed)(bool urgent, void *data); /* a new decision is due */
     void *data;
     bool dry_run;
@@ -25,6 +27,15 @@ struct cadence {
     uint64_t resident_us;
     uint64_t stats_us;
     uint64_t patience_us; /* the longest that report_us may have been a moment ago */
+};
+
+/* A virtio-mem device that ebb drives. The guest's facts and its balloon leave ebb's part out. */
+struct plug {
+    bool driven;
+    uint64_t queued_bytes; /* the next size to request, or UNKNOWN */
+    uint64_t sent_bytes;   /* the one that the running call carries, or UNKNOWN */
+    uint64_t changed_us;
+    uint64_t kernel_bytes; /* memory that its kernel does not count, when all of it is online */
 };
 
 struct visit;
@@ -41,6 +52,10 @@ struct guest {
     bool arriving;
     bool in_job;
     struct domain_facts facts;
+    struct ruling ruling;
+    struct guest_terms terms; /* its own, over those of the rules */
+    uint64_t channel_tried_us;
+    struct error channel_error; /* why a rule could not add the channel */
     uint64_t stored_bytes;
     struct balloon_stats stats;
     struct balloon_stats guest_stats; /* the last sample that the guest itself had renewed */
@@ -56,6 +71,7 @@ struct guest {
     bool slow;    /* its last call took as long as a hang, and failed */
     bool failing; /* which has been logged */
     struct balloon_owner owner;
+    struct plug plug;
     bool size_is_stale; /* it was reset while held, and QEMU still shows the size from before */
 
     pid_t pids[CALL_PIDS];
@@ -74,6 +90,9 @@ struct guest {
     uint64_t peak_bytes;  /* the most that it has held */
     uint64_t saved_bytes; /* and how far it is below that */
     uint64_t balloon_calls;
+    uint64_t plug_calls;
+    uint64_t grown_bytes;
+    uint64_t sufficient_size_bytes; /* the plan's, or 0 */
     uint64_t bad_messages;
 };
 

@@ -22,7 +22,8 @@ static enum news compare(const struct decision *last, const struct guest_plan *p
         return NEWS_MAJOR;
     if (plan->reason == REASON_UNEVICTABLE && last->plan.reason != REASON_UNEVICTABLE)
         return NEWS_MAJOR;
-    if (known(plan->target_bytes) && plan->target_bytes != last->plan.target_bytes)
+    if ((known(plan->plug_bytes) && plan->plug_bytes != last->plan.plug_bytes) ||
+        (known(plan->target_bytes) && plan->target_bytes != last->plan.target_bytes))
         return plan->reason != last->plan.reason ? NEWS_MAJOR : NEWS_MINOR;
     if (plan->reason != last->plan.reason || plan->cold_age_us != last->plan.cold_age_us ||
         footprint_moved(plan->footprint_bytes, last->plan.footprint_bytes))
@@ -33,10 +34,10 @@ static enum news compare(const struct decision *last, const struct guest_plan *p
 /* What follows the end of a squeeze is no news, and would hide why it ended. */
 static bool is_aftermath(const struct decision *last, const struct guest_plan *plan)
 {
-    return last && known(last->plan.target_bytes) && last->plan.step < STEP_PULSE &&
-           !known(plan->target_bytes) && plan->state == last->plan.state &&
-           plan->step == last->plan.step && plan->cold_age_us == last->plan.cold_age_us &&
-           plan->reason != REASON_UNEVICTABLE;
+    return last && (known(last->plan.target_bytes) || known(last->plan.plug_bytes)) &&
+           last->plan.step < STEP_PULSE && !known(plan->plug_bytes) && !known(plan->target_bytes) &&
+           plan->state == last->plan.state && plan->step == last->plan.step &&
+           plan->cold_age_us == last->plan.cold_age_us && plan->reason != REASON_UNEVICTABLE;
 }
 
 static struct decision capture(const struct policy_config *config, const struct policy_guest *guest,
@@ -53,6 +54,9 @@ static struct decision capture(const struct policy_config *config, const struct 
         .size_bytes = guest->seen.size_bytes,
         .floor_bytes = demand->floor_size_bytes,
         .ceiling_bytes = demand->ceiling_size_bytes,
+        .own_size_bytes = known(guest->growth.own_size_bytes) ? demand->own_size_bytes : UNKNOWN,
+        .grow_to_bytes = is_growable(guest) ? demand->limit_size_bytes : UNKNOWN,
+        .plugged_bytes = guest->seen.plugged_bytes,
         .shares = demand->shares,
         .overhead_bytes = demand->sharing ? guest->estimate.overhead_bytes : UNKNOWN,
         .need_bytes = demand->sharing ? demand->need_bytes : UNKNOWN,
@@ -99,7 +103,11 @@ static void describe_action(const struct decision *decision, char *text, size_t 
     const struct guest_plan *plan = &decision->plan;
     const char *inflate = plan->step == STEP_PULSE ? "pulse" : "shrink";
 
-    if (known(plan->target_bytes))
+    if (known(plan->plug_bytes))
+        (void)snprintf(text, size, "%s %s -> %s",
+                       plan->plug_bytes > decision->plugged_bytes ? "plug" : "unplug",
+                       format_size(decision->plugged_bytes).s, format_size(plan->plug_bytes).s);
+    else if (known(plan->target_bytes))
         (void)snprintf(text, size, "%s %s -> %s",
                        plan->target_bytes < decision->size_bytes ? inflate : "grow",
                        format_size(decision->size_bytes).s, format_size(plan->target_bytes).s);
@@ -122,6 +130,18 @@ static void describe_stall(const struct decision *decision, char *text, size_t s
     else
         (void)snprintf(text, size, "short of memory, re-reads %s/s",
                        format_size(decision->gain_bytes_per_s).s);
+}
+
+static void describe_growth(const struct decision *decision, char *text, size_t size)
+{
+    struct unit_text limit = format_size(decision->grow_to_bytes);
+    if (known(decision->plan.target_bytes) || known(decision->plan.plug_bytes))
+        (void)snprintf(text, size, "takes %s/s, re-reads %s/s, up to %s",
+                       format_size(decision->growth_bytes_per_s).s,
+                       format_size(decision->gain_bytes_per_s).s, limit.s);
+    else
+        (void)snprintf(text, size, "has grown from %s, up to %s",
+                       format_size(decision->own_size_bytes).s, limit.s);
 }
 
 static void describe_cause(const struct decision *decision, char *text, size_t size)
@@ -155,6 +175,14 @@ static void describe_cause(const struct decision *decision, char *text, size_t s
         break;
     case REASON_CEILING:
         (void)snprintf(text, size, "its ceiling is %s", format_size(decision->ceiling_bytes).s);
+        break;
+    case REASON_GROWTH:
+        describe_growth(decision, text, size);
+        break;
+    case REASON_RECEDE:
+        (void)snprintf(text, size, "%s will do, its own size is %s",
+                       format_size(decision->ceiling_bytes).s,
+                       format_size(decision->own_size_bytes).s);
         break;
     case REASON_STALL:
         describe_stall(decision, text, size);
@@ -214,6 +242,7 @@ json_object *decision_encode(const struct decision *decision, uint64_t now_us, b
     json_set_text(result, "step", step_name(plan->step));
     json_set_u64(result, "grant_bytes", plan->grant_bytes);
     json_set_u64(result, "size_bytes", plan->target_bytes);
+    json_set_u64(result, "plugged_bytes", plan->plug_bytes);
     json_set_u64(result, "footprint_bytes", plan->footprint_bytes);
     json_set_u64(result, "cold_age_us", plan->cold_age_us);
     json_set(json, "result", result);

@@ -14,6 +14,9 @@
     X(size_bytes)          \
     X(floor_bytes)         \
     X(ceiling_bytes)       \
+    X(own_size_bytes)      \
+    X(grow_to_bytes)       \
+    X(plugged_bytes)       \
     X(shares)              \
     X(overhead_bytes)      \
     X(need_bytes)          \

@@ -3,7 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "host/guest/plug.h"
 #include "host/guest/signals.h"
+#include "host/virt/metadata.h"
 
 /* Balloon statistics stand in for an agent that has been quiet for this long. */
 #define AGENT_GONE_US (60 * SEC)
@@ -14,7 +16,7 @@ void forget_agent(struct guest *guest)
 {
     struct guest_snapshot *seen = &guest->policy.seen;
     report_clear(&guest->report);
-    guest->report_us = seen->heard_us = UNKNOWN;
+    guest->report_us = seen->heard_us = guest->plug.kernel_bytes = UNKNOWN;
     seen->has_agent = false;
     guest_signals_clear(&seen->signals);
 }
@@ -27,20 +29,24 @@ static void on_report(const struct report *report, bool pressure, void *data)
     bool first = !seen->has_agent;
 
     guest->report = *report;
-    report_discard_absurd(&guest->report, maximum);
+    report_discard_absurd(&guest->report, plug_capacity_bytes(guest));
     guest->report_us = seen->heard_us = monotonic_us();
     seen->has_agent = true;
-    signals_from_report(&guest->report, maximum, guest->owner.size_bytes, guest->report_us,
-                        &seen->signals);
+    uint64_t present = plug_take_report(guest, guest->report_us);
+    if (guest->report.balloon_bytes > present)
+        guest->report.balloon_bytes = UNKNOWN;
+    signals_from_report(&guest->report, present,
+                        guest->plug.driven ? seen->size_bytes : guest->owner.size_bytes,
+                        guest->report_us, &seen->signals);
     if (report->has_balloon == TRISTATE_NO)
         owner_emptied(&guest->owner, maximum);
 
     /* Deflate-on-OOM frees a MiB at a time. An operator's raise leaves far more. */
     if (guest->facts.autodeflate && guest->report.available_bytes < OUT_OF_MEMORY_BYTES &&
         known(guest->report.balloon_bytes))
-        owner_ran_out(&guest->owner, maximum - guest->report.balloon_bytes);
+        owner_ran_out(&guest->owner, sub_u64(maximum, guest->report.balloon_bytes));
 
-    bool urgent = pressure && known(guest_target(guest));
+    bool urgent = pressure && (known(guest_target(guest)) || known(guest->terms.grow_to_bytes));
     if (urgent || first)
         guest->context->changed(urgent, guest->context->data);
 }
@@ -67,15 +73,23 @@ static void follow_channel(struct guest *guest)
 
 void guest_take_facts(struct guest *guest, const struct call *call)
 {
+    struct domain_facts facts = call->facts;
+
+    guest->ruling = rules_apply(guest->context->rules, call->xml);
+    guest->terms = guest->ruling.terms;
+    terms_overlay(&guest->terms, &facts.terms);
+    plug_take_facts(guest, &facts);
+
     /* Memory that is plugged in or out moves the size by as much, and that is no one's balloon. */
-    if (guest->inspected && call->facts.maximum_bytes != guest->facts.maximum_bytes) {
+    if (guest->inspected && facts.maximum_bytes != guest->facts.maximum_bytes) {
+        guest->plug.kernel_bytes = UNKNOWN;
         guest_signals_clear(&guest->policy.seen.signals);
         guest->tasks |= TASK_STATS;
         if (known(guest->owner.size_bytes))
             guest->queued_bytes =
-                owner_resized(&guest->owner, guest->facts.maximum_bytes, call->facts.maximum_bytes);
+                owner_resized(&guest->owner, guest->facts.maximum_bytes, facts.maximum_bytes);
     }
-    guest->facts = call->facts;
+    guest->facts = facts;
     guest->stored_bytes = call->stored_bytes;
     guest->policy.seen.paused = call->paused;
     guest->arriving = call->arriving;
@@ -98,6 +112,9 @@ static void follow_size(struct guest *guest, uint64_t size_bytes, uint64_t now_u
         uint64_t own =
             known(carried) ? sub_u64(guest->facts.maximum_bytes, carried) : guest->stored_bytes;
         owner_init(owner, size_bytes, own, recorded ? &record : NULL, now_us);
+        if (known(guest->terms.grow_to_bytes) &&
+            (recorded || known(carried) || owner_is_marked(size_bytes)))
+            owner_init_grown(owner, recorded ? record.operator_bytes : own);
         return;
     }
     guest->size_is_stale &= size_bytes != owner->operator_bytes;
@@ -137,12 +154,14 @@ static void follow_guest_stats(struct guest *guest, uint64_t now_us)
 
     if (!known(stats->updated_s) || stats->updated_s == 0 || stats->updated_s == earlier->updated_s)
         return;
-    if (known(earlier->updated_s) && guest->facts.terms.mode == MODE_MANAGED &&
+    if (known(earlier->updated_s) && guest->terms.mode == MODE_MANAGED &&
         since_us(now_us, guest->report_us) > AGENT_GONE_US) {
         seen->has_agent = false;
         seen->heard_us = now_us;
+        struct balloon_stats whole = *stats;
+        whole.size_bytes += known(whole.size_bytes) ? plug_asked_bytes(guest) : 0;
         if (stats->size_bytes == earlier->size_bytes)
-            signals_from_stats(stats, earlier, now_us, &seen->signals);
+            signals_from_stats(&whole, earlier, now_us, &seen->signals);
     }
     guest->guest_stats = *stats;
 }

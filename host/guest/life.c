@@ -26,6 +26,8 @@ struct guest *guest_new(struct guest_context *context, const struct listed_domai
     guest->resident_bytes = guest->counted_bytes = guest->swap_read_us = UNKNOWN;
     guest->owner.size_bytes = guest->owner.operator_bytes = guest->owner.target_bytes = UNKNOWN;
     guest->process_fd = -1;
+    guest->terms = guest->ruling.terms = GUEST_TERMS_DEFAULT;
+    guest->plug.queued_bytes = guest->plug.sent_bytes = guest->channel_tried_us = UNKNOWN;
     balloon_stats_parse(NULL, 0, &guest->stats);
     guest->guest_stats = guest->stats;
     forget_agent(guest);
@@ -58,7 +60,9 @@ void guest_take_event(struct guest *guest, enum event_kind kind)
     switch (kind) {
     case EVENT_REBOOTED:
         guest->policy.seen.booted_us = monotonic_us();
-        guest->size_is_stale = known(guest_target(guest));
+        guest->size_is_stale =
+            known(guest_target(guest)) && !(known(guest->terms.grow_to_bytes) &&
+                                            guest_target(guest) > guest->owner.operator_bytes);
         forget_agent(guest);
         owner_emptied(&guest->owner, guest->facts.maximum_bytes);
         guest->context->changed(true, guest->context->data);

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "host/guest/plug.h"
 #include "host/guest/visit.h"
 
 #define INSPECT_US (120 * SEC) /* in case an event was missed */
@@ -116,9 +117,9 @@ static void copy_facts(struct guest *guest)
     struct guest_snapshot *seen = &guest->policy.seen;
 
     seen->maximum_bytes = facts->maximum_bytes;
-    seen->terms = facts->terms;
-    /* A balloon would take pages out of the blocks that virtio-mem plugs and unplugs. */
-    if (facts->virtio_mem && seen->terms.mode != MODE_OFF)
+    seen->terms = guest->terms;
+    /* A balloon is in the way of whoever unplugs, unless ebb moves both. */
+    if (facts->virtio_mem && !guest->plug.driven && seen->terms.mode != MODE_OFF)
         seen->terms.mode = MODE_NEVER_INFLATE;
     seen->bad_terms = facts->terms_error.text[0] != '\0';
     seen->pinned = facts_pinned_by(facts) != NULL;
@@ -139,7 +140,7 @@ void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t 
     seen->hung = visit_hangs(guest, now_us);
     seen->detached = !hypervisor_connected(guest->context->hypervisor);
     if (seen->hung || seen->migrating)
-        guest->queued_bytes = UNKNOWN;
+        guest->queued_bytes = guest->plug.queued_bytes = UNKNOWN;
 
     /* A guest that could not run is not late, and its balloon has not come to rest. */
     if (was_frozen || seen->detached)
@@ -155,6 +156,7 @@ void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t 
     seen->operator_bytes = guest->owner.operator_bytes;
     seen->operator_busy = guest->owner.foreign;
     seen->target_bytes = guest_target(guest);
+    plug_observe(guest);
     seen->interval_us = cadence->patience_us;
     if (!seen->has_agent)
         seen->interval_us += max_u64(guest->facts.stats_period_us, STATS_PERIOD_S * SEC);

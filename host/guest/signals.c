@@ -61,6 +61,7 @@ void signals_from_report(const struct report *report, uint64_t maximum_bytes, ui
     signals->occupied_bytes = occupied;
     signals->kernel_bytes = kernel;
     signals->pinned_bytes = known(pinned) ? min_u64(kernel + pinned, occupied) : occupied;
+    signals->anon_bytes = capped(report->anon_bytes, occupied);
     signals->available_bytes = report->available_bytes;
     signals->dirty_bytes =
         min_u64(known_or(report->dirty_bytes, 0) + known_or(report->writeback_bytes, 0), occupied);
@@ -121,5 +122,6 @@ struct lease lease_from_plan(const struct guest_plan *plan, uint64_t ttl_us)
         .enforced = plan->enforced,
         .ttl_us = ttl_us,
         .hold = plan->hold,
+        .plugs = plan->plugs,
     };
 }

@@ -63,9 +63,18 @@ static void take_failure(struct guest *guest, const struct visit *visit)
     /* A guest that is shutting down fails one call, which is not worth a line. */
     if (guest->failing)
         log_debug("%s: %s", guest->name, call->error.text);
-    else if (call->tasks & (TASK_RESIZE | TASK_PERIOD))
+    else if (call->tasks & (TASK_RESIZE | TASK_PERIOD | TASK_PLUG))
         log_warn("%s: %s", guest->name, call->error.text);
     guest->failing = true;
+}
+
+static void take_channel(struct guest *guest, const struct call *call)
+{
+    if (call->done & TASK_CHANNEL)
+        log_info("%s: added the agent's channel, as a rule says", guest->name);
+    else if (*call->error.text && !call->gone && !*guest->channel_error.text)
+        log_warn("%s: %s", guest->name, call->error.text);
+    guest->channel_error = call->error;
 }
 
 static void take_results(struct guest *guest, const struct visit *visit)
@@ -77,6 +86,14 @@ static void take_results(struct guest *guest, const struct visit *visit)
         guest->in_job = call->migrating;
     if (call->tasks & TASK_RESIZE)
         take_resize(guest, call);
+    if (call->done & TASK_PLUG) {
+        guest->plug_calls++;
+        guest->facts.plug.requested_bytes = call->plug_bytes;
+    } else if (*call->error.text) { /* it stays asked for, until the policy gives it up */
+        guest->plug.queued_bytes = known_or(guest->plug.queued_bytes, call->plug_bytes);
+    }
+    if (call->tasks & TASK_CHANNEL)
+        take_channel(guest, call);
     if (call->done & TASK_INSPECT)
         guest_take_facts(guest, call);
     if (call->done & TASK_PERIOD)
@@ -101,10 +118,11 @@ static void finish(void *job)
 
     if (guest) {
         guest->visit = NULL;
-        guest->sent_bytes = UNKNOWN;
+        guest->sent_bytes = guest->plug.sent_bytes = UNKNOWN;
         take_results(guest, visit);
         visit_request(guest, 0);
     }
+    free(visit->call.xml);
     free(visit);
 }
 
@@ -130,6 +148,10 @@ static void fill_in(struct call *call, const struct guest *guest)
     call->tasks = guest->inspected ? guest->tasks : TASK_INSPECT;
     if (known(guest->queued_bytes))
         call->tasks |= TASK_RESIZE;
+    call->plug = guest->facts.plug;
+    call->plug_bytes = guest->plug.queued_bytes;
+    if (known(call->plug_bytes))
+        call->tasks |= TASK_PLUG;
 }
 
 void visit_request(struct guest *guest, unsigned tasks)
@@ -137,8 +159,9 @@ void visit_request(struct guest *guest, unsigned tasks)
     struct hypervisor *hypervisor = guest->context->hypervisor;
 
     guest->tasks |= tasks;
-    if (guest->visit || (!guest->tasks && !known(guest->queued_bytes)) ||
-        monotonic_us() < guest->retry_us || !hypervisor_connected(hypervisor))
+    bool due = guest->tasks || known(guest->queued_bytes) || known(guest->plug.queued_bytes);
+    if (guest->visit || !due || monotonic_us() < guest->retry_us ||
+        !hypervisor_connected(hypervisor))
         return;
 
     struct visit *visit = calloc(1, sizeof(*visit));
@@ -155,7 +178,8 @@ void visit_request(struct guest *guest, unsigned tasks)
     guest->visit = visit;
     guest->tasks &= ~visit->call.tasks;
     guest->sent_bytes = guest->queued_bytes;
-    guest->queued_bytes = UNKNOWN;
+    guest->plug.sent_bytes = guest->plug.queued_bytes;
+    guest->queued_bytes = guest->plug.queued_bytes = UNKNOWN;
 }
 
 void visit_resize(struct guest *guest, uint64_t target_bytes)

@@ -48,7 +48,9 @@ static void inflate_towards(const struct round *round, struct policy_guest *gues
 /* A target in force can be up to a MiB off what was planned, since it carries ebb's mark. */
 static void deflate_to(struct policy_guest *guest, uint64_t size)
 {
-    if (known(guest->seen.target_bytes) && size >= guest->seen.target_bytes + MIB)
+    bool ours =
+        known(guest->seen.target_bytes) || (guest->growth.size_bytes && !guest->seen.operator_busy);
+    if (ours && known(asked_size(guest)) && size >= asked_size(guest) + MIB)
         guest->plan.target_bytes = size;
 }
 
@@ -75,8 +77,11 @@ static void aim_held(const struct round *round, struct policy_guest *guest)
 static void let_go(const struct round *round, struct policy_guest *guest)
 {
     bool silent = guest->plan.state == STATE_SILENT;
+    bool grows = guest->growth.size_bytes && guest->demand.leased && !guest->seen.operator_busy &&
+                 !guest->seen.detached;
     if (!guest->demand.steerable && !is_frozen(round, guest))
-        deflate_to(guest, silent ? guest->demand.ceiling_size_bytes : guest->seen.operator_bytes);
+        deflate_to(guest,
+                   silent || grows ? guest->demand.ceiling_size_bytes : guest->seen.operator_bytes);
 }
 
 void aim_balloon(const struct round *round, struct policy_guest *guest, enum squeeze_state before)

@@ -28,11 +28,17 @@ static uint64_t claim_growth(const struct policy_guest *guest)
     return guest->demand.want_bytes;
 }
 
+static uint64_t claim_room_to_grow(const struct policy_guest *guest)
+{
+    uint64_t size = guest->demand.sought_size_bytes;
+    return size && !guest->estimate.stream_capped ? size + guest->estimate.overhead_bytes : 0;
+}
+
 static uint64_t claim_relief(const struct policy_guest *guest)
 {
     bool suffers = is_gaining(guest) || guest->demand.distressed;
     bool limited = known(guest->plan.footprint_bytes) && !guest->estimate.stream_capped;
-    if (suffers && (limited || is_squeezed(guest)))
+    if (suffers && (limited || is_squeezed(guest) || guest->demand.sought_size_bytes))
         return guest->demand.cap_bytes;
     /* Under a footprint, a guest that takes in new data slowly shows no growth. */
     return limited ? guest->demand.need_bytes + tolerance(guest->demand.need_bytes) : 0;
@@ -72,6 +78,7 @@ static void give_spare(const struct round *round, uint64_t left)
     meet_claims(round, claim_what_it_holds, &left);
     uncap_streams(round, &left);
     meet_claims(round, claim_release, &left);
+    meet_claims(round, claim_room_to_grow, &left);
 }
 
 static void give_grants(struct round *round)

@@ -1,5 +1,6 @@
 #include "host/policy/estimate.h"
 
+#include "host/policy/growth.h"
 #include "host/policy/price.h"
 #include "host/policy/trend.h"
 
@@ -11,19 +12,19 @@ static void read_terms(const struct policy_config *config, struct policy_guest *
 {
     const struct guest_snapshot *seen = &guest->seen;
     struct guest_demand *demand = &guest->demand;
-    uint64_t full = min_u64(seen->operator_bytes, seen->maximum_bytes);
-    uint64_t floor = max_u64(full / KIB * config->floor_ppm / PPM * KIB, FLOOR_LEAST_BYTES);
-    uint64_t last_ceiling = demand->ceiling_size_bytes;
+    uint64_t last_limit = demand->limit_size_bytes;
     uint64_t last_shares = demand->shares;
 
-    demand->ceiling_size_bytes = min_u64(seen->terms.ceiling_bytes, full);
+    growth_read_terms(guest);
+    uint64_t own = demand->own_size_bytes;
+    uint64_t floor = max_u64(own / KIB * config->floor_ppm / PPM * KIB, FLOOR_LEAST_BYTES);
     demand->floor_size_bytes =
-        min_u64(known_or(seen->terms.floor_bytes, floor), demand->ceiling_size_bytes);
+        min_u64(known_or(seen->terms.floor_bytes, floor), min_u64(own, demand->ceiling_size_bytes));
     demand->shares = known_or(seen->terms.shares, SHARES_DEFAULT);
     demand->own_age_us = known_or(seen->terms.cold_age_us, config->cold_age_us);
     /* With transparent huge pages, a 768 MiB guest's high watermark is 53 MiB. */
     demand->margin_bytes = min_u64(64 * MIB + seen->maximum_bytes / 128, seen->maximum_bytes / 8);
-    if (demand->ceiling_size_bytes != last_ceiling || demand->shares != last_shares)
+    if (demand->limit_size_bytes != last_limit || demand->shares != last_shares)
         price_read_terms(demand);
 }
 
@@ -155,6 +156,8 @@ void estimate_guest(const struct round *round, struct policy_guest *guest)
 
     read_terms(round->config, guest);
     track_growth(estimate, &guest->seen);
+    if (guest->plug.leaving)
+        estimate->growth_bytes_per_s = 0;
     if (demand->sharing && guest->seen.signals.at_us != estimate->signals_us)
         take_signals(round, guest);
     demand->cap_bytes = demand->ceiling_size_bytes + estimate->overhead_bytes;
@@ -172,6 +175,10 @@ void estimate_guest(const struct round *round, struct policy_guest *guest)
             demand->cap_bytes, min_u64(min_u64(demand->safe_size_bytes, guest->seen.size_bytes) +
                                            estimate->overhead_bytes,
                                        held_bytes(guest)));
+    demand->present_cap_bytes = demand->cap_bytes;
+    growth_seek(round, guest);
+    demand->cap_bytes =
+        max_u64(demand->cap_bytes, demand->sought_size_bytes + estimate->overhead_bytes);
     track_need(round, guest);
     price_demand(guest, 0);
     demand->full_bytes = demand->want_bytes;

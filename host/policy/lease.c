@@ -24,7 +24,8 @@ static bool needs_footprint(const struct round *round, const struct policy_guest
     /* The agent reads data back when its footprint ends, so that waits for room in the pool. */
     if (round->pool->price && (known(guest->plan.footprint_bytes) || is_rationed(guest)))
         return true;
-    if (demand->ceiling_size_bytes < min_u64(guest->seen.operator_bytes, guest->seen.size_bytes))
+    if (demand->ceiling_size_bytes < min_u64(guest->seen.operator_bytes, guest->seen.size_bytes) ||
+        (grown_bytes(guest) && demand->ceiling_size_bytes + MIB < guest->seen.size_bytes))
         return size == demand->ceiling_size_bytes || is_over_grant(guest);
     return is_over_grant(guest) && demand->occupied_size_bytes > size + tolerance(size);
 }

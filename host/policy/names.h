@@ -35,7 +35,9 @@
     X(REASON_FAILED, "failed", "A balloon that returns nothing is let go, and tried again later.") \
     X(REASON_OPERATOR, "operator", "A size that an operator sets is never fought.")                \
     X(REASON_HANDS_OFF, "hands-off", "In this state a guest is left alone and charged in full.")   \
-    X(REASON_UNEVICTABLE, "unevictable", "What a guest cannot evict is never taken from it.")
+    X(REASON_UNEVICTABLE, "unevictable", "What a guest cannot evict is never taken from it.")      \
+    X(REASON_GROWTH, "growth", "A guest that would gain, or is about to run out, may grow.")       \
+    X(REASON_RECEDE, "recede", "A guest that has grown goes back when the need has passed.")
 
 #define ENUM_MEMBER(id, ...) id,
 

@@ -53,6 +53,17 @@ void owner_init(struct balloon_owner *owner, uint64_t size_bytes, uint64_t store
     }
 }
 
+void owner_init_grown(struct balloon_owner *owner, uint64_t own_bytes)
+{
+    if (known(owner->target_bytes) || owner->size_bytes <= own_bytes)
+        return;
+    /* A size with no mark is on its way to one, or was set while no ebbd ran. */
+    owner->operator_bytes = own_bytes;
+    owner->foreign = true;
+    if (owner_is_marked(owner->size_bytes))
+        take(owner);
+}
+
 bool owner_record(const struct balloon_owner *owner, struct balloon_record *record)
 {
     uint64_t target = owner->target_bytes;

@@ -34,6 +34,9 @@ struct balloon_record {
 void owner_init(struct balloon_owner *owner, uint64_t size_bytes, uint64_t stored_bytes,
                 const struct balloon_record *record, uint64_t now_us);
 
+/* Follows owner_init for a guest that may have grown from own_bytes. */
+void owner_init_grown(struct balloon_owner *owner, uint64_t own_bytes);
+
 /* Returns false if there is nothing to write down. */
 bool owner_record(const struct balloon_owner *owner, struct balloon_record *record);
 

@@ -5,10 +5,13 @@
 #include "host/policy/divide.h"
 #include "host/policy/estimate.h"
 #include "host/policy/excess.h"
+#include "host/policy/growth.h"
 #include "host/policy/lease.h"
+#include "host/policy/plug.h"
 #include "host/policy/pool.h"
 #include "host/policy/price.h"
 #include "host/policy/reasons.h"
+#include "host/policy/shortfall.h"
 #include "host/policy/verify.h"
 
 /* A balloon over cache needs about this long to bite, so growth within it counts as a breach. */
@@ -32,10 +35,15 @@ void policy_guest_init(struct policy_guest *guest)
                     .settled_us = UNKNOWN,
                     .released_us = UNKNOWN,
                     .failed_us = UNKNOWN},
+        .growth = {.own_size_bytes = UNKNOWN, .needed_us = UNKNOWN},
+        .plug = {.leaving_us = UNKNOWN},
+        .shortfall = {.seen_us = UNKNOWN},
         .plan = {.state = STATE_UNMANAGED,
                  .reason = REASON_HANDS_OFF,
                  .grant_bytes = UNKNOWN,
                  .target_bytes = UNKNOWN,
+                 .plug_bytes = UNKNOWN,
+                 .sufficient_size_bytes = UNKNOWN,
                  .cold_age_us = UNKNOWN,
                  .reread_budget_ppm = UNKNOWN,
                  .stall_budget_ppm = UNKNOWN,
@@ -114,19 +122,26 @@ static void choose_cadence(const struct round *round, struct policy_guest *guest
     struct guest_plan *plan = &guest->plan;
     bool moving = known(plan->target_bytes) || (is_squeezed(guest) && !is_held(guest)) ||
                   (known(guest->seen.target_bytes) && !known(guest->squeeze.settled_us));
-    plan->watch = guest->demand.sharing &&
-                  (moving || (round->growing && round->above_watermark) || awaits_trim(guest));
+    bool grows = is_growable(guest) && is_pressing(guest) &&
+                 guest->demand.ceiling_size_bytes < guest->demand.limit_size_bytes;
+    plan->watch =
+        guest->demand.sharing &&
+        (moving || grows || (round->growing && round->above_watermark) || awaits_trim(guest));
     plan->still = plan->state == STATE_MANAGED && guest->demand.ballooned && is_left_alone(guest) &&
                   !known(guest->seen.target_bytes) && !plan->watch && !round->above_watermark &&
+                  !is_growable(guest) &&
                   since_us(round->now_us, guest->estimate.active_us) >= STILL_US;
 }
 
 static void enforce_grant(const struct round *round, struct policy_guest *guest)
 {
+    growth_follow_grant(round, guest);
     lease_guest(round, guest);
     struct squeeze_change change = advance_squeeze(round, guest);
     aim_balloon(round, guest, change.from);
+    aim_plug(round, guest);
     choose_cadence(round, guest);
+    find_shortfall(round, guest);
     explain_guest(round, guest, change);
 }
 
@@ -137,6 +152,7 @@ static void sum_up(const struct round *round)
     uint64_t in_use = 0;
     uint64_t most = 0;
     bool pressed = false;
+    bool growable = false;
 
     pool->floors_bytes = pool->cold_bytes = pool->savable_bytes = 0;
     for (size_t i = 0; i < round->count; i++) {
@@ -153,11 +169,12 @@ static void sum_up(const struct round *round)
         in_use +=
             demand->sharing ? max_u64(active, is_gaining(guest) ? demand->need_bytes : 0) : held;
         pressed |= is_pressed_for_the_pool(guest);
+        growable |= demand->sharing && is_growable(guest);
         most += max_u64(demand->cap_bytes, held);
     }
     pool->freeable_bytes = sub_u64(pool->pool_bytes, least);
     pool->headroom_bytes = sub_u64(round->limit_bytes, in_use);
-    pool->watch = most > round->limit_bytes;
+    pool->watch = most > round->limit_bytes || growable;
 
     if (pool->floors_bytes > pool->pool_bytes)
         pool->pressure = PRESSURE_OVERCOMMITTED;
@@ -183,6 +200,7 @@ void policy_decide(const struct policy_config *config, const struct host_snapsho
 
     for (size_t i = 0; i < count; i++) {
         verify_guest(&round, guests[i]);
+        watch_plug(&round, guests[i]);
         classify_guest(&round, guests[i]);
         estimate_guest(&round, guests[i]);
     }

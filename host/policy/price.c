@@ -44,7 +44,7 @@ void price_take_curve(const struct policy_config *config, struct policy_guest *g
 
 void price_read_terms(struct guest_demand *demand)
 {
-    uint64_t price = scale_u64(WANTED_PPM, GIB, max_u64(demand->ceiling_size_bytes, MIB));
+    uint64_t price = scale_u64(WANTED_PPM, GIB, max_u64(demand->limit_size_bytes, MIB));
     demand->wanted_step = fmax(log2((double)price / LOWEST_PRICE), WATERMARK_STEP);
     demand->share_steps = log2((double)demand->shares);
 }
@@ -57,6 +57,12 @@ uint64_t price_spare_bytes(const struct policy_guest *guest, double step)
 uint64_t price_missing_bytes(const struct policy_guest *guest, double step)
 {
     return curve_at(guest->estimate.curve.missing_bytes, step + MOVE_STEPS);
+}
+
+uint64_t price_lacking_bytes(const struct policy_guest *guest)
+{
+    return max_u64(price_missing_bytes(guest, WATERMARK_STEP),
+                   known_or(guest->seen.signals.wanted_bytes, 0));
 }
 
 void price_demand(struct policy_guest *guest, double step)
@@ -76,8 +82,9 @@ void price_demand(struct policy_guest *guest, double step)
     if (!is_squeezed(guest) || !is_pressing(guest))
         base = min_u64(base, max_u64(held + growth, need));
 
-    demand->base_bytes = min_u64(base, demand->cap_bytes);
-    demand->need_bytes = clamp_u64(need, demand->base_bytes, demand->cap_bytes);
+    /* Only shares win it room to grow, even for what it could not evict. */
+    demand->base_bytes = min_u64(base, demand->present_cap_bytes);
+    demand->need_bytes = min_u64(max_u64(need, base), demand->cap_bytes);
     demand->want_bytes =
         clamp_u64(demand->soon_bytes + bought, demand->need_bytes, demand->cap_bytes);
 }

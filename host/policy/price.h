@@ -13,6 +13,9 @@ void price_take_curve(const struct policy_config *config, struct policy_guest *g
 uint64_t price_spare_bytes(const struct policy_guest *guest, double step);
 uint64_t price_missing_bytes(const struct policy_guest *guest, double step);
 
+/* What it misses and has a real use for, whether or not its agent has a curve. */
+uint64_t price_lacking_bytes(const struct policy_guest *guest);
+
 /* Fills in the demand at this step of the price. */
 void price_demand(struct policy_guest *guest, double step);
 

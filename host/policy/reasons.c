@@ -97,10 +97,32 @@ static enum step step_of(const struct policy_guest *guest)
     return asks ? STEP_LEASE : STEP_NONE;
 }
 
+/* The ceiling of a guest that may grow is ebb's own doing, unless its terms set it. */
+static enum reason reason_of_growth(const struct policy_guest *guest, enum reason reason)
+{
+    const struct guest_plan *plan = &guest->plan;
+    uint64_t ceiling = guest->demand.ceiling_size_bytes;
+    bool plugs = known(plan->plug_bytes);
+    bool opens = known(plan->target_bytes) && plan->target_bytes > asked_size(guest);
+
+    if (!known(guest->growth.own_size_bytes) || ceiling == guest->seen.terms.ceiling_bytes)
+        return guest->growth.rose ? REASON_GROWTH : reason;
+    if (guest->growth.rose && (plugs || opens))
+        return REASON_GROWTH;
+    if (reason != REASON_CEILING && reason != REASON_ROOMY)
+        return reason;
+    if (plugs || ceiling + MIB < asked_size(guest))
+        return plugs && plan->plug_bytes > plugged_bytes(guest) ? REASON_GROWTH : REASON_RECEDE;
+    if (!grown_bytes(guest) && !opens)
+        return REASON_ROOMY;
+    return plan->reason == REASON_RECEDE || ceiling + MIB < guest->seen.size_bytes ? REASON_RECEDE
+                                                                                   : REASON_GROWTH;
+}
+
 void explain_guest(const struct round *round, struct policy_guest *guest,
                    struct squeeze_change change)
 {
-    enum reason reason = reason_of(round, guest, change);
+    enum reason reason = reason_of_growth(guest, reason_of(round, guest, change));
     bool steered = reason != REASON_OPERATOR && reason != REASON_FAILED;
     guest->plan.reason = guest->demand.excess_bytes && steered ? REASON_UNEVICTABLE : reason;
     guest->plan.step = step_of(guest);

@@ -48,6 +48,23 @@ static inline uint64_t plausible_overhead(const struct policy_guest *guest)
     return 160 * MIB + guest->seen.maximum_bytes / 64;
 }
 
+static inline uint64_t plugged_bytes(const struct policy_guest *guest)
+{
+    return known_or(guest->seen.plugged_bytes, 0);
+}
+
+static inline bool is_growable(const struct policy_guest *guest)
+{
+    return guest->demand.limit_size_bytes > guest->demand.own_size_bytes;
+}
+
+/* How far ebb has raised it above its own size. */
+static inline uint64_t grown_bytes(const struct policy_guest *guest)
+{
+    bool raised = known(guest->growth.own_size_bytes) && known(guest->seen.size_bytes);
+    return raised ? sub_u64(guest->seen.size_bytes, guest->demand.own_size_bytes) : 0;
+}
+
 static inline bool is_over_grant(const struct policy_guest *guest)
 {
     return held_bytes(guest) > guest->plan.grant_bytes + tolerance(guest->plan.grant_bytes);

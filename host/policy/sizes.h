@@ -8,6 +8,15 @@ static inline uint64_t asked_size(const struct policy_guest *guest)
     return known_or(guest->seen.target_bytes, guest->seen.size_bytes);
 }
 
+/* The most that it can be without virtio-mem. A balloon that may not inflate could not go back. */
+static inline uint64_t reach_of_balloon(const struct policy_guest *guest)
+{
+    const struct guest_snapshot *seen = &guest->seen;
+    bool usable = seen->has_balloon && seen->terms.mode != MODE_NEVER_INFLATE;
+    return usable ? sub_u64(seen->maximum_bytes, plugged_bytes(guest))
+                  : guest->demand.own_size_bytes;
+}
+
 /* Where the balloon rests. Only a ceiling keeps it inflated, and only as far as is safe. */
 static inline uint64_t resting_size(const struct policy_guest *guest)
 {

@@ -20,18 +20,22 @@ extern const uint64_t idle_ages_us[IDLE_AGE_COUNT]; /* rising, as in the agent's
     X(reserved_bytes) /* room that was asked for */
 
 /* What the host itself measures. */
-#define GUEST_FIGURES(X)                                                             \
-    X(host_bytes) /* QEMU's resident set, plus swapped_bytes */                      \
-    X(swapped_bytes)                                                                 \
-    X(measured_us) /* when host_bytes was read */                                    \
-    X(maximum_bytes)                                                                 \
-    X(size_bytes)     /* maximum_bytes less the balloon */                           \
-    X(operator_bytes) /* the size that the guest would have without ebb */           \
-    X(target_bytes)   /* the size that ebb has asked for, if it holds the balloon */ \
-    X(found_us)       /* when ebbd first saw it */                                   \
-    X(booted_us)      /* when it started or rebooted */                              \
-    X(heard_us)       /* when it last gave a sign of life */                         \
-    X(interval_us)    /* how often it should */
+#define GUEST_FIGURES(X)                                                              \
+    X(host_bytes) /* QEMU's resident set, plus swapped_bytes */                       \
+    X(swapped_bytes)                                                                  \
+    X(measured_us) /* when host_bytes was read */                                     \
+    X(maximum_bytes)                                                                  \
+    X(size_bytes)      /* maximum_bytes less the balloon */                           \
+    X(operator_bytes)  /* the size that the guest would have without ebb */           \
+    X(target_bytes)    /* the size that ebb has asked for, if it holds the balloon */ \
+    X(plugged_bytes)   /* the part of those four that ebb has asked virtio-mem for */ \
+    X(arrived_bytes)   /* what the guest has in its place, for now */                 \
+    X(pluggable_bytes) /* the most that ebb may ask for */                            \
+    X(block_bytes)     /* in steps of this */                                         \
+    X(found_us)        /* when ebbd first saw it */                                   \
+    X(booted_us)       /* when it started or rebooted */                              \
+    X(heard_us)        /* when it last gave a sign of life */                         \
+    X(interval_us)     /* how often it should */
 
 #define GUEST_FLAGS(X)                                                             \
     X(paused)                                                                      \
@@ -54,6 +58,7 @@ extern const uint64_t idle_ages_us[IDLE_AGE_COUNT]; /* rising, as in the agent's
     X(occupied_bytes) /* neither free nor in the balloon */                        \
     X(kernel_bytes)   /* the part of that which the kernel set aside at boot */    \
     X(pinned_bytes)   /* the part that cannot be evicted, kernel_bytes included */ \
+    X(anon_bytes)     /* what its programs hold, evictable or not */               \
     X(available_bytes)                                                             \
     X(dirty_bytes)                                                                 \
     X(reclaimable_bytes)                                                           \

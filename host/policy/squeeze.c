@@ -73,14 +73,21 @@ static bool came_held(const struct round *round, const struct policy_guest *gues
     return !guest->squeeze.adopted && guest->seen.target_bytes < guest->seen.operator_bytes;
 }
 
+/* The balloon of a guest that has grown is ebb's even at rest. */
+static bool is_open(const struct policy_guest *guest)
+{
+    return !known(guest->seen.target_bytes) ||
+           (guest->growth.size_bytes && known(guest->squeeze.settled_us) &&
+            guest->seen.target_bytes + MIB >= guest->demand.ceiling_size_bytes);
+}
+
 static bool trim_is_due(const struct round *round, const struct policy_guest *guest)
 {
     const struct guest_squeeze *squeeze = &guest->squeeze;
     uint64_t gap_us =
         squeeze->trim_failed && !trims_deep(guest) ? REPORTING_PATIENCE_US / 2 : TRIM_GAP_US;
     return awaits_trim(guest) && (round->urgent || round->starved) &&
-           since_us(round->now_us, squeeze->released_us) >= gap_us &&
-           !known(guest->seen.target_bytes);
+           since_us(round->now_us, squeeze->released_us) >= gap_us && is_open(guest);
 }
 
 static bool suffers(const struct round *round, const struct policy_guest *guest)

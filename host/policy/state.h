@@ -28,6 +28,7 @@ struct guest_estimate {
     uint64_t host_at_signals_bytes;
     uint64_t occupied_at_signals_bytes;
     uint64_t pinned_at_signals_bytes;
+    uint64_t anon_at_signals_bytes;
     uint64_t program_growth_bytes_per_s;
     uint64_t most_occupied_bytes; /* since its balloon last took its free memory */
     uint64_t peak_need_bytes;     /* the recent peak of what it wants at any price */
@@ -57,9 +58,12 @@ struct stake {
 /* Worked out afresh for each decision. */
 struct guest_demand {
     uint64_t floor_size_bytes;
-    uint64_t ceiling_size_bytes;
-    uint64_t due_size_bytes;  /* the floor, or more if less would run it out of memory */
-    uint64_t safe_size_bytes; /* the same, if growth that no report explains is its programs' */
+    uint64_t ceiling_size_bytes; /* the most that it may be now; this rises as it grows */
+    uint64_t own_size_bytes;     /* the operator's size */
+    uint64_t limit_size_bytes;   /* the most that it may ever be */
+    uint64_t sought_size_bytes;  /* the size that it would grow to, or 0 */
+    uint64_t due_size_bytes;     /* the floor, or more if less would run it out of memory */
+    uint64_t safe_size_bytes;    /* the same, if growth that no report explains is its programs' */
     uint64_t occupied_size_bytes;
     uint64_t margin_bytes; /* free memory that its kernel needs */
     uint64_t shares;
@@ -77,7 +81,8 @@ struct guest_demand {
     uint64_t base_bytes;           /* what it gets whatever the pool */
     uint64_t need_bytes;           /* what it uses or misses at the price in force */
     uint64_t want_bytes;           /* that, and the growth that is under way */
-    uint64_t cap_bytes;            /* at its ceiling */
+    uint64_t cap_bytes;            /* at its ceiling, or at the size that it would grow to */
+    uint64_t present_cap_bytes;    /* at its ceiling */
     struct stake stake;
     uint64_t excess_bytes; /* the part of base_bytes above its share, while others go short */
     bool leased;           /* it takes a lease */
@@ -117,19 +122,54 @@ struct guest_squeeze {
     bool inherited; /* the last squeeze began with that balloon */
 };
 
+/* How far the guest may be above its own size, and how virtio-mem follows. */
+struct guest_growth {
+    uint64_t size_bytes;     /* the size that it has been allowed; 0 while it has only its own */
+    uint64_t own_size_bytes; /* from which it grew */
+    uint64_t use_size_bytes; /* the least that serves it */
+    uint64_t needed_us;      /* when it last had a use for its whole size */
+    uint64_t run_bytes;      /* the length of the stream that it reads */
+    bool rose;               /* in this decision */
+};
+
+struct plug_failure {
+    uint64_t at_us;
+    unsigned count; /* in a row */
+};
+
+struct guest_plug {
+    uint64_t last_plugged_bytes;
+    uint64_t last_arrived_bytes;
+    uint64_t moved_us;   /* when either last changed */
+    uint64_t leaving_us; /* when memory was last on its way out */
+    bool leaving; /* what the guest holds, by either count, swings by what it is taking apart */
+    struct plug_failure in;
+    struct plug_failure out;
+};
+
+/* A guest that thrashes at the most that it may be, beside room in the pool. */
+struct guest_shortfall {
+    uint64_t began_us;
+    uint64_t seen_us;
+    uint64_t size_bytes; /* that would end it */
+};
+
 struct guest_plan {
     enum guest_state state;
     enum step step; /* these two are for people, and steer nothing */
     enum reason reason;
     uint64_t grant_bytes;
     uint64_t target_bytes; /* the size to ask for; UNKNOWN leaves the balloon as it is */
-    uint64_t cold_age_us;  /* UNKNOWN: no lease */
+    uint64_t plug_bytes;   /* what to have plugged; target_bytes counts on it. UNKNOWN: no change */
+    uint64_t sufficient_size_bytes; /* for people: what would end its thrashing, or UNKNOWN */
+    uint64_t cold_age_us;           /* UNKNOWN: no lease */
     uint64_t reread_budget_ppm;
     uint64_t stall_budget_ppm;
     uint64_t footprint_bytes;
     uint64_t price; /* 0 for none */
     bool enforced;  /* a balloon follows if the footprint is not kept */
     bool hold;      /* the agent must reclaim nothing */
+    bool plugs;     /* the agent must bring plugged memory online */
     bool watch;     /* things move: measure this guest often */
     bool still;     /* nothing does: it may report seldom */
 };
@@ -140,6 +180,9 @@ struct policy_guest {
     struct guest_estimate estimate;
     struct guest_demand demand;
     struct guest_squeeze squeeze;
+    struct guest_growth growth;
+    struct guest_plug plug;
+    struct guest_shortfall shortfall;
     struct guest_plan plan;
 };
 
@@ -156,5 +199,5 @@ struct pool_plan {
     uint64_t price;         /* for the guests with the fewest shares; 0 while there is room */
     uint64_t tight_age_us;  /* the shortened cold age, or UNKNOWN */
     uint64_t tightened_us;
-    bool watch; /* the pool could run out within seconds */
+    bool watch; /* the pool, or a guest that may grow, could run out within seconds */
 };

@@ -21,10 +21,11 @@ struct guest_terms {
     uint64_t cold_age_us;
     enum guest_mode mode;
     uint64_t reread_budget_ppm; /* the whole is off */
+    uint64_t grow_to_bytes;     /* UNKNOWN: never above the operator's size */
 };
 
 #define GUEST_TERMS_DEFAULT \
-    ((struct guest_terms){UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, MODE_DEFAULT, UNKNOWN})
+    ((struct guest_terms){UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, MODE_DEFAULT, UNKNOWN, UNKNOWN})
 
 static inline const char *guest_mode_name(enum guest_mode mode)
 {

@@ -35,8 +35,11 @@ bool shows_gain(const struct guest_signals *signals)
            max_u64(GAIN_NOISE_BYTES_PER_S, known_or(signals->stream_bytes_per_s, 0) / 8);
 }
 
-static void track_programs(struct guest_estimate *estimate, const struct guest_signals *signals)
+static void track_programs(struct policy_guest *guest)
 {
+    const struct guest_signals *signals = &guest->seen.signals;
+    struct guest_estimate *estimate = &guest->estimate;
+    uint64_t anon = known_or(signals->anon_bytes, 0);
     uint64_t pinned = known_or(signals->pinned_bytes, signals->occupied_bytes);
     uint64_t elapsed = max_u64(since_us(signals->at_us, estimate->signals_us), GROWTH_WINDOW_US);
     uint64_t rise = sub_u64(pinned, estimate->pinned_at_signals_bytes);
@@ -44,6 +47,9 @@ static void track_programs(struct guest_estimate *estimate, const struct guest_s
     uint64_t reads =
         known_or(signals->gain_bytes_per_s, 0) + known_or(signals->stream_bytes_per_s, 0);
 
+    if (guest->plug.leaving)
+        rise = sub_u64(anon, estimate->anon_at_signals_bytes);
+    estimate->anon_at_signals_bytes = anon;
     estimate->program_growth_bytes_per_s = rise > NOISE_BYTES ? scale_u64(rise, SEC, elapsed) : 0;
     estimate->fills_cache =
         rise <= NOISE_BYTES && (all > 2 * rise + MIB || reads > STREAM_NOISE_BYTES_PER_S);
@@ -58,7 +64,7 @@ void trend_take_signals(const struct round *round, struct policy_guest *guest)
         guest->estimate.gained_us = round->now_us;
     if (known_or(signals->stream_bytes_per_s, 0) > STREAM_NOISE_BYTES_PER_S)
         guest->estimate.streamed_us = round->now_us;
-    track_programs(&guest->estimate, signals);
+    track_programs(guest);
 }
 
 /* Streams, compaction and the balloon's own work stall a guest too, and memory would not help. */

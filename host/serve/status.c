@@ -1,86 +1,12 @@
 #include "host/serve/status.h"
 
-#include <errno.h>
-#include <stdarg.h>
 #include <string.h>
 
 #include "common/cleanup.h"
+#include "host/guest/trouble.h"
+#include "host/serve/warnings.h"
 
 #define CURVE_PARTS 4
-
-__attribute__((format(printf, 2, 3))) static void warn(json_object *warnings, const char *format,
-                                                       ...)
-{
-    char text[640];
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
-    json_append(warnings, json_object_new_string(text));
-}
-
-static const char *const state_warnings[STATE_COUNT] = {
-    [STATE_NO_REPORTING] = "free page reporting is off, so memory comes back only by balloon "
-                           "pulses; run `ebbctl enable` on it and restart the guest",
-    [STATE_NO_BALLOON] = "it has no working balloon; add <memballoon model='virtio'/>, and load "
-                         "virtio_balloon in the guest",
-    [STATE_HUNG] =
-        "its QEMU does not answer libvirt; see whether it is stopped or waits for storage",
-    [STATE_SILENT] = "it has stopped reporting; see whether the guest and its ebb-agent still run",
-    [STATE_NO_AGENT] = "no agent answers on its channel; install and start ebb-agent in the guest",
-    [STATE_STUCK] =
-        "its balloon does not follow; see whether virtio_balloon is loaded in the guest",
-    [STATE_UNCOOPERATIVE] = "it follows neither its lease nor its balloon; check the guest, or "
-                            "raise its floor to what it needs",
-    [STATE_INEFFECTIVE] = "its balloon inflates, but QEMU keeps the memory; check its "
-                          "<memoryBacking>",
-};
-
-static void warn_of_channel(json_object *warnings, const struct guest *guest)
-{
-    int error = guest->link ? link_error(guest->link) : 0;
-    if (guest->facts.has_channel && !guest->facts.channel_path[0])
-        warn(warnings,
-             "its channel is no unix socket that QEMU listens on; run `ebbctl enable` on it");
-    else if (error == EACCES || error == EPERM)
-        warn(warnings, "cannot open its channel: %s; run ebbd as root or as QEMU's user",
-             strerror(error));
-}
-
-static json_object *guest_warnings(const struct guest *guest)
-{
-    const struct policy_guest *policy = &guest->policy;
-    const struct guest_demand *demand = &policy->demand;
-    json_object *warnings = json_object_new_array();
-
-    if (policy->seen.bad_terms)
-        warn(warnings, "bad policy: %s", guest->facts.terms_error.text);
-    if (policy->plan.state == STATE_PINNED)
-        warn(warnings, "%s: the host keeps all of its memory, so it is charged in full",
-             facts_pinned_by(&guest->facts));
-    if (policy->plan.state == STATE_NO_REPORTING && guest->facts.free_page_reporting)
-        warn(warnings, "free page reporting does not work in its kernel, so memory comes back only "
-                       "by balloon pulses; run `ebbctl doctor` on it");
-    else if (state_warnings[policy->plan.state])
-        warn(warnings, "%s", state_warnings[policy->plan.state]);
-    if (guest->facts.virtio_mem && guest->facts.terms.mode != policy->seen.terms.mode)
-        warn(warnings, "it has a virtio-mem device, so ebb never inflates its balloon; to accept "
-                       "that, set mode=never-inflate");
-    warn_of_channel(warnings, guest);
-    if (guest->report.dry_run == TRISTATE_YES)
-        warn(warnings, "its agent runs with --dry-run and reclaims nothing; start it without");
-    if (demand->ballooned && demand->due_size_bytes > demand->ceiling_size_bytes &&
-        policy->seen.size_bytes > demand->ceiling_size_bytes)
-        warn(warnings,
-             "it would run out of memory at its ceiling of %s; give it swap, or raise that",
-             format_size(demand->ceiling_size_bytes).s);
-    if (demand->excess_bytes)
-        warn(warnings,
-             "it says that it cannot run in less than %s, which is %s above its share; give it "
-             "swap, raise its floor or shares, or bound it with virsh setmem",
-             format_size(demand->due_size_bytes).s, format_size(demand->excess_bytes).s);
-    return warnings;
-}
 
 static json_object *encode_lease(const struct guest_plan *plan)
 {
@@ -117,6 +43,17 @@ static void add_report(json_object *json, const struct guest *guest, uint64_t no
     json_set(json, "report", report_encode(report));
 }
 
+static void add_growth(json_object *json, const struct guest *guest)
+{
+    const struct policy_guest *policy = &guest->policy;
+    json_set_u64(json, "own_size_bytes", policy->demand.own_size_bytes);
+    json_set_u64(json, "grow_to_bytes", policy->seen.terms.grow_to_bytes);
+    json_set_u64(json, "limit_bytes", policy->demand.limit_size_bytes);
+    json_set_u64(json, "grown_bytes", guest->grown_bytes);
+    json_set_u64(json, "plugged_bytes", policy->seen.arrived_bytes);
+    json_set_u64(json, "sufficient_size_bytes", policy->plan.sufficient_size_bytes);
+}
+
 static json_object *encode_guest(const struct guest *guest, uint64_t now_us)
 {
     const struct guest_snapshot *seen = &guest->policy.seen;
@@ -140,11 +77,15 @@ static json_object *encode_guest(const struct guest *guest, uint64_t now_us)
     json_set_u64(json, "excess_bytes", demand->excess_bytes);
     json_set_u64(json, "returned_bytes", guest->returned_bytes);
     json_set_u64(json, "saved_bytes", guest->saved_bytes);
+    add_growth(json, guest);
+    ruling_encode(guest->context->rules, &guest->ruling, json);
     if (known(plan->cold_age_us) || plan->hold)
         json_set(json, "lease", encode_lease(plan));
     add_report(json, guest, now_us);
     json_set(json, "decision", decision_encode(history_get(&guest->history, 0), now_us, false));
-    json_set(json, "warnings", guest_warnings(guest));
+    json_object *advice = guest_advice(guest);
+    json_set(json, "warnings", guest_warnings(guest, advice));
+    json_set(json, "advice", advice);
     return json;
 }
 
@@ -191,23 +132,6 @@ static void add_guests(json_object *json, const struct roster *roster, uint64_t 
     json_set_u64(json, "returned_bytes", returned);
     json_set_u64(json, "saved_bytes", saved);
     json_set(json, "guests", guests);
-}
-
-static json_object *host_warnings(const struct controller *controller)
-{
-    const struct pool_plan *pool = &controller->pool;
-    json_object *warnings = json_object_new_array();
-
-    if (!hypervisor_connected(controller->context.hypervisor))
-        warn(warnings, "libvirt is away, so no balloon can move; start libvirtd");
-    if (pool->pressure == PRESSURE_OVERCOMMITTED)
-        warn(warnings, FLOORS_WARNING, format_size(pool->floors_bytes).s,
-             format_size(pool->pool_bytes).s);
-    if (ledger_fault(controller->context.ledger))
-        warn(warnings, "%s", ledger_fault(controller->context.ledger));
-    if (recorder_fault(controller->recorder))
-        warn(warnings, "%s", recorder_fault(controller->recorder));
-    return warnings;
 }
 
 json_object *status_encode(const struct controller *controller)

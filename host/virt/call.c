@@ -9,6 +9,7 @@
 
 #include "common/cleanup.h"
 #include "host/policy/owner.h"
+#include "host/virt/xml.h"
 
 /* libvirt leaves out QEMU's 2^64 - 1 for a missing figure, but passes on all else from a guest. */
 #define STAT_MOST (UINT64_C(1) << 50)
@@ -55,13 +56,13 @@ static bool inspect(virDomainPtr domain, struct call *call)
 {
     int state;
     int reason;
-    AUTO_FREE char *xml = virDomainGetXMLDesc(domain, 0);
 
-    if (!xml || virDomainGetState(domain, &state, &reason, 0) < 0)
+    call->xml = virDomainGetXMLDesc(domain, 0);
+    if (!call->xml || virDomainGetState(domain, &state, &reason, 0) < 0)
         return fail(call, "read the domain");
     call->paused = state_is_paused(state);
     call->arriving = state_is_in_transit(state, reason);
-    if (facts_parse(xml, &call->facts, &call->error) < 0)
+    if (facts_parse(call->xml, &call->facts, &call->error) < 0)
         return false;
     if (!known(call->stored_bytes))
         call->stored_bytes = stored_size(domain, call->facts.maximum_bytes);
@@ -99,15 +100,54 @@ static void leave_note(virDomainPtr domain, struct call *call)
         call->operator_balloon_bytes = UNKNOWN;
 }
 
+static bool may_change(const struct call *call)
+{
+    return !call->migrating && (call->done & TASK_JOB);
+}
+
 static bool resize(virDomainPtr domain, struct call *call)
 {
-    if (call->migrating || !(call->done & TASK_JOB))
+    if (!may_change(call))
         return false;
     if (known(call->operator_balloon_bytes))
         leave_note(domain, call);
     uint64_t kib = sub_u64(call->target_bytes, call->plugged_bytes) / KIB;
     return virDomainSetMemoryFlags(domain, kib, VIR_DOMAIN_AFFECT_LIVE) == 0 ||
            fail(call, "move the balloon");
+}
+
+/* The note comes first and names both sizes, so that it holds wherever a crash ends this. */
+static bool plug(virDomainPtr domain, struct call *call)
+{
+    char text[128];
+    if (!may_change(call) || (call->tasks & ~call->done & TASK_RESIZE))
+        return false;
+    AUTO_FREE char *xml = virDomainGetXMLDesc(domain, 0);
+    AUTO_XML xmlDoc *document = xml ? xml_parse(xml) : NULL;
+    xmlNode *device = facts_plug_device(xmlDocGetRootElement(document));
+    xmlNode *requested = xml_child(xml_child(device, "target"), "requested");
+    if (!xml)
+        return fail(call, "read the domain");
+    if (xml_size(requested) != call->plug.requested_bytes) /* an operator came first */
+        return false;
+
+    (void)snprintf(text, sizeof(text),
+                   "<plugged own='%" PRIu64 "' from='%" PRIu64 "' to='%" PRIu64 "'/>",
+                   call->plug.own_bytes, call->plug.requested_bytes, call->plug_bytes);
+    if (virDomainSetMetadata(domain, VIR_DOMAIN_METADATA_ELEMENT, text, PLUGGED_PREFIX, PLUGGED_URI,
+                             VIR_DOMAIN_AFFECT_LIVE) < 0)
+        return fail(call, "note its own size");
+    xml_set_size(requested, call->plug_bytes);
+    AUTO_FREE char *changed = xml_format(device);
+    return virDomainUpdateDeviceFlags(domain, changed, VIR_DOMAIN_AFFECT_LIVE) == 0 ||
+           fail(call, "resize its virtio-mem device");
+}
+
+static bool add_channel(virDomainPtr domain, struct call *call)
+{
+    return may_change(call) &&
+           (virDomainAttachDeviceFlags(domain, CHANNEL_XML, VIR_DOMAIN_AFFECT_LIVE) == 0 ||
+            fail(call, "add the agent's channel"));
 }
 
 static bool set_period(virDomainPtr domain, struct call *call)
@@ -181,8 +221,13 @@ void call_run(struct call *call)
         unsigned implied_by;
         bool (*run)(virDomainPtr domain, struct call *call);
     } steps[] = {
-        {TASK_JOB, TASK_RESIZE, check_job}, {TASK_RESIZE, 0, resize},    {TASK_INSPECT, 0, inspect},
-        {TASK_PERIOD, 0, set_period},       {TASK_STATS, 0, read_stats},
+        {TASK_JOB, TASK_RESIZE | TASK_PLUG | TASK_CHANNEL, check_job},
+        {TASK_RESIZE, 0, resize},
+        {TASK_PLUG, 0, plug},
+        {TASK_CHANNEL, 0, add_channel},
+        {TASK_INSPECT, TASK_PLUG | TASK_CHANNEL, inspect},
+        {TASK_PERIOD, 0, set_period},
+        {TASK_STATS, 0, read_stats},
     };
 
     virDomainPtr domain = virDomainLookupByUUIDString(call->connection, call->uuid);

@@ -5,8 +5,10 @@
 
 #include "host/proc/process.h"
 #include "host/virt/facts.h"
+#include "proto/messages.h"
 
 #define CALL_PIDS 4
+#define CHANNEL_XML "<channel type='unix'><target type='virtio' name='" EBB_CHANNEL "'/></channel>"
 
 enum call_task {
     TASK_INSPECT = 1 << 0, /* the XML and the state; this alone never waits for QEMU */
@@ -14,6 +16,8 @@ enum call_task {
     TASK_RESIZE = 1 << 2,  /* implies TASK_JOB, and is skipped if it does */
     TASK_PERIOD = 1 << 3,  /* turn on balloon statistics */
     TASK_STATS = 1 << 4,
+    TASK_PLUG = 1 << 5,    /* resize virtio-mem; like TASK_RESIZE, and follows it */
+    TASK_CHANNEL = 1 << 6, /* hot-plug the agent's channel; the same */
 };
 
 /* UNKNOWN where libvirt, QEMU or the guest gave nothing. */
@@ -35,6 +39,8 @@ struct call {
     uint64_t target_bytes;
     uint64_t plugged_bytes;          /* the part of that which virtio-mem gives */
     uint64_t operator_balloon_bytes; /* to note in the metadata before a resize; or UNKNOWN */
+    struct plug_facts plug;          /* the device as the caller knows it */
+    uint64_t plug_bytes;             /* the size to request of it */
     pid_t pids[CALL_PIDS];           /* processes that may be its QEMU; 0 for none */
 
     unsigned done; /* the tasks that succeeded */
@@ -44,6 +50,7 @@ struct call {
     bool arriving; /* its state says that it is in transit */
     bool migrating;
     uint64_t stored_bytes; /* the size that it starts with */
+    char *xml;             /* that facts are from; the caller frees it */
     struct domain_facts facts;
     struct balloon_stats stats;
     pid_t pid; /* the one of pids whose resident set is the one that libvirt gave */

@@ -1,22 +1,13 @@
 #include "host/virt/facts.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "common/text.h"
+#include "host/policy/owner.h"
 #include "host/virt/metadata.h"
 #include "host/virt/xml.h"
 #include "proto/messages.h"
-
-static uint64_t read_size(const xmlNode *node)
-{
-    const char *unit = xml_attribute(node, "unit");
-    char text[64];
-    uint64_t bytes;
-    (void)snprintf(text, sizeof(text), "%s%s", xml_text(node), *unit ? unit : "KiB");
-    return parse_size(text, &bytes) ? UNKNOWN : bytes;
-}
 
 static void read_channel(const xmlNode *channel, struct domain_facts *facts)
 {
@@ -47,13 +38,13 @@ static void read_balloon(const xmlNode *balloon, struct domain_facts *facts)
 static void read_memory_device(const xmlNode *device, struct domain_facts *facts)
 {
     const xmlNode *target = xml_child(device, "target");
-    uint64_t size = known_or(read_size(xml_child(target, "size")), 0);
+    uint64_t size = known_or(xml_size(xml_child(target, "size")), 0);
     uint64_t plugged = 0;
 
     if (xml_attribute_is(device, "model", "dimm"))
         return;
     if (xml_attribute_is(device, "model", "virtio-mem")) {
-        plugged = min_u64(known_or(read_size(xml_child(target, "current")), size), size);
+        plugged = min_u64(known_or(xml_size(xml_child(target, "current")), size), size);
         facts->virtio_mem = true;
     }
     if (size < facts->maximum_bytes - facts->plugged_bytes) {
@@ -84,6 +75,8 @@ static void read_devices(const xmlNode *devices, struct domain_facts *facts)
             read_balloon(device, facts);
         else if (xml_is(device, "memory"))
             read_memory_device(device, facts);
+        else if (xml_is(device, "controller"))
+            facts->has_serial_controller |= xml_attribute_is(device, "type", "virtio-serial");
         else if (pins_memory(device))
             facts->hostdev = true;
     }
@@ -125,22 +118,62 @@ static void read_metadata(const xmlNode *metadata, struct domain_facts *facts)
         *balloon = UNKNOWN;
 }
 
+static uint64_t target_size(const xmlNode *device, const char *name)
+{
+    return xml_size(xml_child(xml_child(device, "target"), name));
+}
+
+xmlNode *facts_plug_device(const xmlNode *domain)
+{
+    xmlNode *largest = NULL;
+    for (xmlNode *device = xmlFirstElementChild(xml_child(domain, "devices")); device;
+         device = xmlNextElementSibling(device))
+        if (xml_is(device, "memory") && xml_attribute_is(device, "model", "virtio-mem") &&
+            known_or(target_size(device, "size"), 0) > known_or(target_size(largest, "size"), 0))
+            largest = device;
+    return largest;
+}
+
+static uint64_t noted(const xmlNode *note, const char *name)
+{
+    uint64_t bytes;
+    return parse_count(xml_attribute(note, name), &bytes) ? UNKNOWN : bytes;
+}
+
+static void read_plug(const xmlNode *domain, struct domain_facts *facts)
+{
+    const xmlNode *device = facts_plug_device(domain);
+    const xmlNode *note = find_metadata(xml_child(domain, "metadata"), PLUGGED_URI);
+    uint64_t size = target_size(device, "size");
+    uint64_t block = target_size(device, "block");
+    uint64_t requested = min_u64(known_or(target_size(device, "requested"), 0), size);
+    uint64_t current = min_u64(target_size(device, "current"), size);
+    if (!device || !block || block > size || current > facts->plugged_bytes)
+        return;
+
+    bool ours = requested == noted(note, "from") || requested == noted(note, "to");
+    uint64_t own = ours ? min_u64(noted(note, "own"), requested) : requested;
+    facts->plug = (struct plug_facts){size, block, requested, current, own};
+}
+
 int facts_parse(const char *xml, struct domain_facts *facts, struct error *err)
 {
     AUTO_XML xmlDoc *document = xml_parse(xml);
     const xmlNode *domain = document ? xmlDocGetRootElement(document) : NULL;
 
     *facts = (struct domain_facts){.terms = GUEST_TERMS_DEFAULT};
-    facts->maximum_bytes = read_size(xml_child(domain, "memory"));
+    facts->maximum_bytes = xml_size(xml_child(domain, "memory"));
     if (!xml_is(domain, "domain") || !known(facts->maximum_bytes))
         return error_set(err, -EINVAL, "the XML is not a domain with a memory size");
 
     /* Before the devices: a policy must not turn bad when virtio-mem shrinks. */
     read_metadata(xml_child(domain, "metadata"), facts);
     read_devices(xml_child(domain, "devices"), facts);
+    read_plug(domain, facts);
     read_backing(domain, facts);
+    facts->running = *xml_attribute(domain, "id") && !xml_attribute_is(domain, "id", "-1");
     facts->current_bytes =
-        min_u64(read_size(xml_child(domain, "currentMemory")), facts->maximum_bytes);
+        min_u64(xml_size(xml_child(domain, "currentMemory")), facts->maximum_bytes);
     return 0;
 }
 
@@ -148,6 +181,21 @@ uint64_t facts_size(const struct domain_facts *facts, uint64_t actual_bytes)
 {
     uint64_t most = facts->maximum_bytes - facts->plugged_bytes;
     return min_u64(actual_bytes, most) + facts->plugged_bytes;
+}
+
+uint64_t facts_own_size(const struct domain_facts *facts)
+{
+    uint64_t boot = facts->maximum_bytes - facts->plugged_bytes;
+    uint64_t size = sub_u64(facts->current_bytes, facts->running ? facts->plugged_bytes : 0);
+    if (owner_is_marked(size) || !facts->has_balloon)
+        size = sub_u64(boot, known_or(facts->operator_balloon_bytes, 0));
+    return min_u64(size, boot) + facts->plugged_bytes - facts->plug.current_bytes +
+           facts->plug.own_bytes;
+}
+
+uint64_t facts_capacity(const struct domain_facts *facts)
+{
+    return facts->maximum_bytes - facts->plug.current_bytes + facts->plug.size_bytes;
 }
 
 const char *facts_pinned_by(const struct domain_facts *facts)

@@ -49,6 +49,8 @@ static const struct term {
      SIZE_MOST, "give a size from 16M to 1P, such as 512M"},
     {"ceiling", offsetof(struct guest_terms, ceiling_bytes), parse_size, size_units, SIZE_LEAST,
      SIZE_MOST, "give a size from 16M to 1P, such as 4G"},
+    {"grow_to", offsetof(struct guest_terms, grow_to_bytes), parse_size, size_units, SIZE_LEAST,
+     SIZE_MOST, "give a size from 16M to 1P, such as 4G"},
     {"shares", offsetof(struct guest_terms, shares), parse_count, count_units, 1, SHARES_MAX,
      "give a number from 1 to 1000000; the default is 1000"},
     {"cold_age", offsetof(struct guest_terms, cold_age_us), parse_duration, time_units, SEC,
@@ -93,7 +95,8 @@ static const char *set_number(struct guest_terms *terms, const struct term *term
 
 int terms_set(struct guest_terms *terms, const char *key, const char *value, struct error *err)
 {
-    const char *cause = "no such key; use floor, ceiling, shares, cold_age, reread_budget or mode";
+    const char *cause =
+        "no such key; use floor, ceiling, grow_to, shares, cold_age, reread_budget or mode";
     if (same_word(key, "mode"))
         cause = set_mode(terms, value);
     for (size_t i = 0; i < COUNT_OF(numeric_terms); i++)
@@ -119,6 +122,20 @@ int terms_check(const struct guest_terms *terms, uint64_t maximum_bytes, struct 
                          "the floor (%s) is above the guest's memory (%s); lower the floor",
                          format_size(floor).s, format_size(maximum_bytes).s);
     return 0;
+}
+
+void terms_overlay(struct guest_terms *terms, const struct guest_terms *over)
+{
+    for (size_t i = 0; i < COUNT_OF(numeric_terms); i++) {
+        uint64_t value;
+        memcpy(&value, (const char *)over + numeric_terms[i].offset, sizeof(value));
+        if (known(value))
+            memcpy((char *)terms + numeric_terms[i].offset, &value, sizeof(value));
+    }
+    if (over->mode != MODE_DEFAULT)
+        terms->mode = over->mode;
+    if (known(over->floor_bytes))
+        terms->ceiling_bytes = max_u64(terms->ceiling_bytes, over->floor_bytes);
 }
 
 static bool has_content(const xmlNode *policy)
@@ -164,22 +181,30 @@ static struct unit_text in_units(uint64_t value, const struct unit *unit)
     return text;
 }
 
-void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZE])
+void terms_format(const struct guest_terms *terms, const struct terms_style *style,
+                  char text[METADATA_TEXT_SIZE])
 {
-    int used = snprintf(xml, METADATA_TEXT_SIZE, "<policy");
+    int used = snprintf(text, METADATA_TEXT_SIZE, "%s", style->open);
     for (size_t i = 0; i < COUNT_OF(numeric_terms); i++) {
         const struct term *term = &numeric_terms[i];
         uint64_t value;
         memcpy(&value, (const char *)terms + term->offset, sizeof(value));
         if (!known(value))
             continue;
-        used += snprintf(xml + used, METADATA_TEXT_SIZE - used, " %s='%s'", term->key,
-                         term->units ? in_units(value, term->units).s : format_budget(value).s);
+        used += snprintf(text + used, METADATA_TEXT_SIZE - used, "%s%s%s%s%s", style->before,
+                         term->key, style->between,
+                         term->units ? in_units(value, term->units).s : format_budget(value).s,
+                         style->after);
     }
     if (terms->mode != MODE_DEFAULT)
-        used += snprintf(xml + used, METADATA_TEXT_SIZE - used, " mode='%s'",
-                         guest_mode_name(terms->mode));
-    (void)snprintf(xml + used, METADATA_TEXT_SIZE - used, "/>");
+        used += snprintf(text + used, METADATA_TEXT_SIZE - used, "%smode%s%s%s", style->before,
+                         style->between, guest_mode_name(terms->mode), style->after);
+    (void)snprintf(text + used, METADATA_TEXT_SIZE - used, "%s", style->close);
+}
+
+void metadata_format(const struct guest_terms *terms, char xml[METADATA_TEXT_SIZE])
+{
+    terms_format(terms, &(struct terms_style){"<policy", " ", "='", "'", "/>"}, xml);
 }
 
 int metadata_write(virDomainPtr domain, unsigned flags, const struct guest_terms *terms,

@@ -1,8 +1,12 @@
 #include "host/virt/xml.h"
 
+#include <inttypes.h>
 #include <libxml/parser.h>
 #include <limits.h>
+#include <stdio.h>
 #include <string.h>
+
+#include "common/units.h"
 
 xmlDoc *xml_parse(const char *text)
 {
@@ -51,4 +55,31 @@ const char *xml_attribute(const xmlNode *node, const char *name)
 bool xml_attribute_is(const xmlNode *node, const char *name, const char *value)
 {
     return strcmp(xml_attribute(node, name), value) == 0;
+}
+
+uint64_t xml_size(const xmlNode *node)
+{
+    const char *unit = xml_attribute(node, "unit");
+    char text[64];
+    uint64_t bytes;
+    (void)snprintf(text, sizeof(text), "%s%s", xml_text(node), *unit ? unit : "KiB");
+    return parse_size(text, &bytes) ? UNKNOWN : bytes;
+}
+
+char *xml_format(xmlNode *node)
+{
+    xmlBuffer *buffer = xmlBufferCreate();
+    char *text = NULL;
+    if (buffer && xmlNodeDump(buffer, node->doc, node, 0, 0) >= 0)
+        text = strdup((const char *)xmlBufferContent(buffer));
+    xmlBufferFree(buffer);
+    return text;
+}
+
+void xml_set_size(xmlNode *node, uint64_t bytes)
+{
+    char text[24];
+    (void)snprintf(text, sizeof(text), "%" PRIu64, bytes / KIB);
+    xmlSetProp(node, BAD_CAST "unit", BAD_CAST "KiB");
+    xmlNodeSetContent(node, BAD_CAST text);
 }

@@ -232,3 +232,26 @@ def test_doctor_passes_on_what_only_the_daemon_knows(tmp_path):
     assert checks(result)["stuck"] == "problem" and "unwatched" not in checks(result)
     assert {"check": "ebbd-warning", "severity": "problem",
             "message": "the floors do not fit"} in json.loads(result.stdout)["host"]
+
+
+@pytest.mark.parametrize("terms, parts", [
+    (["ceiling=8G"], ["ceiling=8G has no effect", "can have only", "enable --grow-to 8G"]),
+    (["grow-to=8G"], ["grow-to=8G is past the", "enable --grow-to 8G"]),
+    (["grow-to=64M"], ["grow-to=64M has no effect", "its own size"]),
+    (["mode=off", "shares=5"], ["shares=5 can have no effect", "mode is off"]),
+])
+def test_term_that_can_have_no_effect_is_named_by_set_and_by_doctor(define, ctl, terms, parts):
+    name = define().name()
+    ctl("enable", name)
+    assert ctl("set", name, "shares=5").stderr == ""
+    result = ctl("set", name, *terms)
+    assert result.returncode == 0 and [part for part in parts if part not in result.stderr] == []
+    found = json.loads(ctl("doctor", "--json", name).stdout)["guests"][0]["findings"]
+    assert [parts[0] in each["message"] for each in found if each["check"] == "no-effect"] == [True]
+
+
+def test_enable_refuses_to_grow_a_guest_to_less_than_it_has(define, ctl):
+    domain = define()
+    before = xml(domain)
+    assert_one_line(ctl("enable", domain.name(), "--grow-to", "64M"), 1, "below its own size")
+    assert xml(domain) == before

@@ -41,7 +41,8 @@ def test_each_command_has_exactly_the_options_of_its_help(command):
 
 
 def test_the_keys_of_set_are_the_same_everywhere():
-    policy = ebbctl("-c", "test:///default", "set", "test", "reread-budget=1%").stdout
+    policy = ebbctl("-c", "test:///default", "set", "test", "reread-budget=1%",
+                    "grow-to=16G").stdout
     printed = re.findall(r"([\w-]+)=", policy)
     assert printed and printed == re.findall(r"^  ([\w-]+)=", ebbctl("set", "--help").stdout, re.M)
     assert printed == re.findall(r"^\*([\w-]+)\*=", SECTIONS["set"][1], re.M)
@@ -50,6 +51,9 @@ def test_the_keys_of_set_are_the_same_everywhere():
 def test_troubleshooting_lists_every_check_of_doctor():
     source = "".join(path.read_text() for path in ROOT.glob("host/ctl/*.c"))
     checks = re.findall(r'SEVERITY_\w+,\s+"([\w-]+)"', source)
+    advice = "".join((ROOT / path).read_text()
+                     for path in ("host/virt/advice.c", "host/guest/trouble.c"))
+    checks += re.findall(r'(?:advice_add\(\w+,|#define NO_EFFECT) "([\w-]+)"', advice)
     states = re.search(r"watched_states\[\] = .*?\n\};", source, re.S)[0]
     checks += re.findall(r'\{"([\w-]+)",', states)
     rows = re.findall(r"^\| (?:problem|warning|note) \|.*",

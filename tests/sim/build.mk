@@ -9,12 +9,12 @@ AGENT_SIM_MODEL := $(call objects,$(addprefix tests/sim/agent/,cache.c guest.c l
 $(SIM_PROGRAMS) $(BUILD)/sim/scaling: $(BUILD)/sim/%: $(BUILD)/obj/tests/sim/%.o $(SIM_MODEL) \
 		$(HOST_LIB) $(BASE_LIB)
 	@mkdir -p $(@D)
-	$(call link,cmocka $(BASE_PACKAGES))
+	$(call link,cmocka $(HOST_PACKAGES) $(BASE_PACKAGES))
 
 $(AGENT_SIM_PROGRAMS) $(BUILD)/sim/agent/replay: $(BUILD)/sim/%: $(BUILD)/obj/tests/sim/%.o \
 		$(AGENT_SIM_MODEL) $(AGENT_LIB) $(HOST_LIB) $(BASE_LIB)
 	@mkdir -p $(@D)
-	$(call link,cmocka $(BASE_PACKAGES))
+	$(call link,cmocka $(HOST_PACKAGES) $(BASE_PACKAGES))
 
 .PHONY: sim sim-run
 sim:

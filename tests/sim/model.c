@@ -7,6 +7,8 @@
 #define READS_PER_MIB 8
 #define EVICT_RATE 500.0
 #define DEFLATE_RATE 1200.0
+#define PLUG_RATE 3000.0
+#define UNPLUG_RATE 500.0
 #define REPORTING_DELAY 2.0
 #define REPORTING_RATE 80.0
 #define AGENT_MIN_AGE 1.0
@@ -54,6 +56,32 @@ void model_init(struct model *model, double maximum)
     seen->maximum_bytes = seen->operator_bytes = to_bytes(maximum);
     seen->found_us = to_us(0);
     seen->interval_us = SEC;
+}
+
+void model_start_at(struct model *model, double size, double grow_to)
+{
+    model->size = model->target = size;
+    model->policy.seen.operator_bytes = to_bytes(size);
+    model->policy.seen.terms.grow_to_bytes = to_bytes(grow_to);
+}
+
+void model_add_virtio_mem(struct model *model, double device, double grow_to)
+{
+    struct guest_snapshot *seen = &model->policy.seen;
+    seen->plugged_bytes = 0;
+    seen->pluggable_bytes = to_bytes(device);
+    seen->block_bytes = 2 * MIB;
+    seen->terms.grow_to_bytes = to_bytes(grow_to);
+}
+
+void model_request(struct model *model, double requested)
+{
+    struct guest_snapshot *seen = &model->policy.seen;
+    seen->maximum_bytes += to_bytes(requested) - seen->plugged_bytes;
+    seen->operator_bytes += to_bytes(requested) - seen->plugged_bytes;
+    seen->plugged_bytes = to_bytes(requested);
+    model->target += requested - model->requested;
+    model->requested = requested;
 }
 
 static double cache(const struct model *model)
@@ -183,15 +211,27 @@ static void run_agent(struct model *model, double now, double step)
     evict(model, fmin(excess, budget), now);
 }
 
+static void run_plug(struct model *model, double step)
+{
+    double goal = fmax(model->requested, fmin(model->unplug_floor, model->plugged));
+    double next =
+        fmax(fmin(goal, model->plugged + PLUG_RATE * step), model->plugged - UNPLUG_RATE * step);
+    if (model->has_no_plug_driver)
+        return;
+    next = next == goal ? goal : 2 * round(next / 2);
+    model->size += next - model->plugged;
+    model->plugged = next;
+}
+
 static void run_balloon(struct model *model, double step)
 {
-    if (model->target >= model->size) {
-        model->size = fmin(model->target, model->size + DEFLATE_RATE * step);
+    double target = model->target + (model->plugged - model->requested);
+    if (target >= model->size) {
+        model->size = fmin(target, model->size + DEFLATE_RATE * step);
         return;
     }
     bool over_free = model->size - model_occupied(model) > WATERMARK + 1;
-    double taken =
-        fmin(model->inflate_rate / (over_free ? 1 : 3) * step, model->size - model->target);
+    double taken = fmin(model->inflate_rate / (over_free ? 1 : 3) * step, model->size - target);
     model->size -= taken;
     if (!model->host_keeps_pages)
         take(&model->unreturned, taken);
@@ -219,6 +259,7 @@ void model_advance(struct model *model, double now, double step)
         return;
     run_load(model, now, step);
     run_agent(model, now, step);
+    run_plug(model, step);
     run_balloon(model, step);
     run_kernel(model, now, step);
 }
@@ -230,8 +271,10 @@ void model_measure(struct model *model, double now)
     seen->swapped_bytes = 0;
     seen->measured_us = to_us(now);
     seen->booted_us = to_us(model->booted);
-    seen->size_bytes = to_bytes(model->size);
-    bool at_rest = to_bytes(model->target) == seen->operator_bytes && model->size == model->target;
+    double size = model->size + (model->requested - model->plugged);
+    seen->size_bytes = to_bytes(size);
+    seen->arrived_bytes = known(seen->plugged_bytes) ? to_bytes(model->plugged) : UNKNOWN;
+    bool at_rest = to_bytes(model->target) == seen->operator_bytes && size == model->target;
     seen->target_bytes = at_rest ? UNKNOWN : to_bytes(model->target);
 }
 
@@ -251,6 +294,7 @@ static void add_agent_figures(const struct model *model, double now, struct gues
     bool hot = model->load == LOAD_HOT;
 
     signals->uptime_us = to_us(now) - to_us(model->booted);
+    signals->anon_bytes = to_bytes(model->programs - KERNEL);
     signals->kernel_bytes = to_bytes(KERNEL);
     signals->dirty_bytes = to_bytes(model->dirty);
     signals->streamed_bytes = to_bytes(model->streamed);

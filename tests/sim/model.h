@@ -37,11 +37,15 @@ struct model {
     bool host_keeps_pages; /* as with shared memory */
     bool standby;          /* it reports its cache as free, as Windows does */
     bool lies;             /* always claims to stall, and to want all of its memory */
-    double report_loss;    /* the share of reports that never arrive */
+    double unplug_floor;   /* what virtio-mem cannot give back, once it is plugged */
+    bool has_no_plug_driver;
+    double report_loss; /* the share of reports that never arrive */
 
     /* Its state. */
     double size;
     double target;
+    double requested; /* of virtio-mem. target counts on it, and size has what is plugged. */
+    double plugged;
     double cached; /* of the data set */
     double seen;   /* the part of the data set that has ever been read */
     double used_at;
@@ -62,6 +66,9 @@ struct model {
 };
 
 void model_init(struct model *model, double maximum);
+void model_start_at(struct model *model, double size, double grow_to); /* by its balloon */
+void model_add_virtio_mem(struct model *model, double device, double grow_to);
+void model_request(struct model *model, double requested);
 void model_advance(struct model *model, double now, double step);
 
 double model_occupied(const struct model *model);

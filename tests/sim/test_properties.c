@@ -5,6 +5,7 @@
 #include "tests/sim/sim.h"
 
 #define SEEDS 150
+#define GROWING_SEEDS 60
 
 static double between(struct world *world, double low, double high)
 {
@@ -54,14 +55,35 @@ static struct world *random_world(uint64_t seed)
     return world;
 }
 
+/* Most guests start at a part of their memory, and have the rest in a balloon or in virtio-mem. */
+static void let_guests_grow(struct world *world)
+{
+    for (struct model *guest = world->guests; guest < world->guests + world->count; guest++) {
+        struct guest_snapshot *seen = &guest->policy.seen;
+        double most = guest->maximum;
+        double own = 2 * floor(between(world, 0.45, 0.7) * most / 2);
+        if (chance(world, 0.2))
+            continue;
+        guest->cold = fmin(guest->cold, own / 4);
+        model_start_at(guest, own, most);
+        if (chance(world, 0.5))
+            continue;
+        guest->maximum = own;
+        seen->maximum_bytes = to_bytes(own);
+        model_add_virtio_mem(guest, 2 * floor((most - own) / 2), most);
+    }
+}
+
 static void for_each_seed(void (*property)(struct world *world))
 {
     const char *only = getenv("EBB_SIM_SEED");
-    for (uint64_t seed = 1; seed <= SEEDS; seed++) {
+    for (uint64_t seed = 1; seed <= SEEDS + GROWING_SEEDS; seed++) {
         if (only && strtoull(only, NULL, 10) != seed)
             continue;
         struct world *world = random_world(seed);
         world->name = seed;
+        if (seed > SEEDS)
+            let_guests_grow(world);
         property(world);
     }
 }
@@ -98,7 +120,7 @@ static void leave_nothing_unused(struct world *world)
     for (size_t i = 0; i < world->count; i++) {
         const struct model *guest = &world->guests[i];
         bool starves = guest->gain_rate > 1 &&
-                       guest->size + 20 < to_mib(guest->policy.demand.ceiling_size_bytes);
+                       guest->size + 20 < to_mib(guest->policy.demand.limit_size_bytes);
         expect(world, !starves || world_used(world) > 0.85 * to_mib(world->config.pool_bytes),
                "a guest is held while the pool has room");
     }
@@ -140,7 +162,9 @@ static void recover(struct world *world)
     }
     world_run(world, 10);
     for (size_t i = 0; i < world->count; i++)
-        expect(world, world->guests[i].size == world->guests[i].maximum, "a guest is still held");
+        expect(world,
+               world->guests[i].size >= to_mib(world->guests[i].policy.demand.own_size_bytes),
+               "a guest is still held");
 }
 
 TEST(any_run_of_faults_keeps_the_invariants_and_leaves_no_guest_held)

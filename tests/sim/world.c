@@ -87,6 +87,38 @@ static void check_inflation(const struct world *world, const struct model *guest
               plan->target_bytes + guest->policy.estimate.overhead_bytes >= plan->grant_bytes);
 }
 
+/* Growth stays within the terms and the grant, and only what the guest can spare is unplugged. */
+static void check_growth(const struct world *world, const struct model *guest)
+{
+    const struct guest_snapshot *seen = &guest->policy.seen;
+    const struct guest_plan *plan = &guest->policy.plan;
+    uint64_t plugged = known_or(seen->plugged_bytes, 0);
+    uint64_t own = seen->operator_bytes - plugged;
+    uint64_t before = known_or(seen->target_bytes, seen->size_bytes);
+    uint64_t after =
+        known_or(plan->target_bytes, before + known_or(plan->plug_bytes, plugged) - plugged);
+    bool gives_up = plan->plug_bytes == seen->arrived_bytes;
+
+    if (after > max_u64(before, own) && !gives_up)
+        check(world, guest,
+              after <= max_u64(known_or(seen->terms.grow_to_bytes, 0), seen->size_bytes) ||
+                  after <= seen->operator_bytes);
+    if (guest->policy.growth.rose)
+        check(world, guest,
+              guest->policy.growth.size_bytes <= seen->terms.ceiling_bytes &&
+                  guest->policy.growth.size_bytes + guest->policy.estimate.overhead_bytes <=
+                      plan->grant_bytes);
+    if (!known(plan->plug_bytes))
+        return;
+    check(world, guest, !seen->migrating && !seen->paused && !seen->hung);
+    check(world, guest, plan->plug_bytes <= seen->pluggable_bytes);
+    check(world, guest, plan->plug_bytes % seen->block_bytes == 0);
+    if (plan->plug_bytes < plugged && !gives_up)
+        check(world, guest,
+              seen->maximum_bytes - plugged + plan->plug_bytes >=
+                  min_u64(before, seen->signals.occupied_bytes));
+}
+
 static void check_guest(const struct world *world, const struct model *guest)
 {
     const struct guest_snapshot *seen = &guest->policy.seen;
@@ -97,10 +129,14 @@ static void check_guest(const struct world *world, const struct model *guest)
         check(world, guest,
               plan->footprint_bytes + seen->signals.kernel_bytes >=
                   guest->policy.demand.floor_size_bytes);
-    if (!known(plan->target_bytes))
+    check_growth(world, guest);
+    if (!known(plan->target_bytes) || known(plan->plug_bytes))
         return;
     check(world, guest, !seen->migrating && !seen->paused && !seen->hung);
-    check(world, guest, plan->target_bytes <= max_u64(seen->operator_bytes, seen->size_bytes));
+    check(world, guest, plan->target_bytes <= seen->maximum_bytes);
+    check(world, guest,
+          plan->target_bytes <= max_u64(max_u64(seen->operator_bytes, seen->size_bytes),
+                                        known_or(seen->terms.grow_to_bytes, 0)));
     if (plan->target_bytes < known_or(seen->target_bytes, seen->size_bytes))
         check_inflation(world, guest);
     else if (guest->policy.demand.ballooned && seen->size_bytes <= seen->terms.ceiling_bytes)
@@ -152,6 +188,10 @@ static void decide(struct world *world)
         struct model *guest = &world->guests[i];
         check_guest(world, guest);
         guest->lease = guest->policy.plan;
+        if (known(guest->lease.plug_bytes)) {
+            model_request(guest, to_mib(guest->lease.plug_bytes));
+            guest->balloon_calls++;
+        }
         if (known(guest->lease.target_bytes)) {
             guest->target = to_mib(guest->lease.target_bytes);
             guest->balloon_calls++;

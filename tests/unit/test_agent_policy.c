@@ -79,7 +79,7 @@ TEST(harm_after_reclaim_pauses_it_for_longer_each_time)
 TEST(a_lease_cannot_pass_the_guests_own_limits)
 {
     guest.leased = true;
-    guest.lease = (struct lease){1, PPM, 0, SEC, false, UNKNOWN, false, 0};
+    guest.lease = (struct lease){1, PPM, 0, SEC, false, UNKNOWN, false, 0, false};
     struct terms terms = terms_in_force(&config, &guest);
     assert_int_equal(terms.cold_age_us, config.reclaim.min_cold_age_us);
     assert_int_equal(terms.stall_budget_ppm, config.reclaim.max_stall_budget_ppm);

@@ -41,7 +41,7 @@ static int check(const void *config, struct error *err)
 
 static const struct config_schema schema = {
     "sample", "A sample.",       "/nonexistent/sample.conf", settings, COUNT_OF(settings),
-    options,  COUNT_OF(options), sizeof(struct sample),      check,
+    options,  COUNT_OF(options), sizeof(struct sample),      check,    NULL,
 };
 
 static const char clean[] = "[pool]\nsize = 2G\n[reclaim]\ncold_age = 90s\n";

@@ -15,21 +15,21 @@ static void assert_round_trip(const char *xml)
 {
     AUTO_XML xmlDoc *document = xml_parse(xml);
     xmlNode *domain = xmlDocGetRootElement(document);
-    AUTO_FREE char *before = definition_format(domain);
+    AUTO_FREE char *before = xml_format(domain);
     struct domain_facts facts;
 
     assert_int_equal(definition_enable(domain, NULL), 0);
-    AUTO_FREE char *enabled = definition_format(domain);
+    AUTO_FREE char *enabled = xml_format(domain);
     assert_int_equal(facts_parse(enabled, &facts, NULL), 0);
     assert_true(facts.has_channel && facts.has_balloon && facts.free_page_reporting &&
                 facts.autodeflate && facts.stats_period_us);
 
     assert_int_equal(definition_enable(domain, NULL), 0);
-    AUTO_FREE char *again = definition_format(domain);
+    AUTO_FREE char *again = xml_format(domain);
     assert_string_equal(again, enabled);
 
     definition_disable(domain);
-    AUTO_FREE char *after = definition_format(domain);
+    AUTO_FREE char *after = xml_format(domain);
     assert_string_equal(after, before);
 }
 

@@ -85,7 +85,7 @@ TEST(a_guests_text_arrives_escaped)
 TEST(a_lease_and_a_subscription_survive_the_wire)
 {
     AUTO_JSON json_object *json =
-        lease_encode(&(struct lease){SEC, UNKNOWN, GIB, 5 * SEC, true, 1000, true, 4096});
+        lease_encode(&(struct lease){SEC, UNKNOWN, GIB, 5 * SEC, true, 1000, true, 4096, true});
     AUTO_JSON json_object *wish = subscription_encode(&(struct subscription){SEC});
     struct subscription subscription;
     struct lease lease;

@@ -1,8 +1,9 @@
-"""shift: three guests take turns at needing most of the pool."""
+"""shift: three guests take turns at needing most of the pool. In shift-grow they start small."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 
-from harness import Guest, Host, MiB
+from harness import Guest, Host, MiB, Spec, policy_xml, starting_at
 from memory_trace import MemoryTrace
 from one_guest import require_running
 from results import Result, Target, mib
@@ -15,6 +16,7 @@ DATA_SET = 480 * MiB
 NAMES = ("first", "second", "third")
 TURN_S = 60
 ROUNDS = 2
+SMALL_SIZE = 300 * MiB
 
 
 @dataclass
@@ -32,8 +34,16 @@ def favour(hot: Guest, guests: list[Guest]) -> None:
         guest.set_size(GUEST_MEMORY if guest is hot else IDLE_SIZE)
 
 
-def measure(host: Host, variant: Variant, options: Options) -> Outcome:
-    guests = host.boot_all(*(guest_spec(name, variant, DATA_SET) for name in NAMES))
+def start_small(spec: Spec) -> Spec:
+    return starting_at(replace(spec, metadata=policy_xml(grow_to=f"{GUEST_MEMORY // MiB}M")),
+                       SMALL_SIZE)
+
+
+def measure(host: Host, variant: Variant, options: Options, small: bool = False) -> Outcome:
+    specs = [guest_spec(name, variant, DATA_SET) for name in NAMES]
+    guests = host.boot_all(*(map(start_small, specs) if small else specs))
+    for guest in guests if small else ():
+        guest.wait_for_size(SMALL_SIZE)
     if variant == EBB:
         start_ebb(host, POOL)
     elif variant == STATIC:
@@ -54,8 +64,9 @@ def measure(host: Host, variant: Variant, options: Options) -> Outcome:
     return Outcome(work, disk_bytes, PoolRecord(guests, trace, POOL))
 
 
-def run(options: Options) -> Result:
-    outcomes = run_variants(options, [EBB, ORACLE, STATIC, UNMANAGED], measure, jobs=1)
+def run(options: Options, small: bool = False) -> Result:
+    variants = [EBB, ORACLE] if small else [EBB, ORACLE, STATIC, UNMANAGED]
+    outcomes = run_variants(options, variants, functools.partial(measure, small=small), jobs=1)
     result = Result(pool_mib=POOL / MiB)
     oracle, ebb = outcomes.get(ORACLE), outcomes.get(EBB)
     for variant, outcome in outcomes.items():
@@ -67,7 +78,8 @@ def run(options: Options) -> Result:
         result.series[variant.method] = outcome.pool.series
     if ebb and oracle:
         result.targets += [
-            Target("Work, of the oracle's", 100 * ebb.work() / oracle.work(), "%", at_least=95),
+            Target("Work, of the oracle's", 100 * ebb.work() / oracle.work(), "%",
+                   at_least=90 if small else 95),
             Target("Disk reads, times the oracle's", ebb.disk_bytes / oracle.disk_bytes,
                    at_most=1.25),
         ]
@@ -76,4 +88,4 @@ def run(options: Options) -> Result:
     return result
 
 
-SCENARIOS = [Scenario("shift", run)]
+SCENARIOS = [Scenario("shift", run), Scenario("shift-grow", functools.partial(run, small=True))]

@@ -40,7 +40,7 @@ static double misses_against_the_lru(void (*add_load)(struct sim_guest *guest))
     guest_lease(guest,
                 &(struct lease){UNKNOWN, UNKNOWN,
                                 used_bytes(&guest->snapshot.memory) + guest_cache_room(size_bytes),
-                                SEC, false, UNKNOWN, true, 0});
+                                SEC, false, UNKNOWN, true, 0, false});
     add_load(alone->guests[0]);
     add_load(guest);
     pool_run(alone, 60 * SEC);

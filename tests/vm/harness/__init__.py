@@ -10,6 +10,7 @@
 
 from .channel import Channel, ChannelError
 from .disks import Disk
+from .domain import starting_at, virtio_mem
 from .ebbd import Ebbd
 from .guest import CommandError, Guest
 from .host import Host
@@ -22,5 +23,6 @@ from .workload import Workload
 __all__ = [
     "ALL_KERNELS", "BUILD", "EBB_CHANNEL", "KERNELS", "LIBVIRT_CHANNEL", "PAGE", "ROOT",
     "Channel", "ChannelError", "CommandError", "Disk", "Ebbd", "Guest", "HarnessError", "Host",
-    "Spec", "Workload", "GiB", "KiB", "MiB", "holds_for", "in_parallel", "policy_xml", "wait_for",
+    "Spec", "Workload", "GiB", "KiB", "MiB", "holds_for", "in_parallel", "policy_xml",
+    "starting_at", "virtio_mem", "wait_for",
 ]

@@ -1,5 +1,6 @@
 """Turns a Spec into files for QEMU and the domain's XML."""
 
+import dataclasses
 import string
 import tempfile
 from pathlib import Path
@@ -64,12 +65,35 @@ def _balloon_xml(spec: Spec) -> str:
             f"freePageReporting='{_switch(spec.free_page_reporting)}'>{stats}</memballoon>")
 
 
+def virtio_mem(spec: Spec, size: int, requested: int = 0) -> Spec:
+    """The same guest, with a virtio-mem device beside its memory."""
+    return dataclasses.replace(
+        spec, modules=[*spec.modules, "virtio_mem"],
+        domain_xml=f"""{spec.domain_xml}
+            <maxMemory slots='1' unit='b'>{spec.memory + size}</maxMemory>
+            <cpu><numa><cell id='0' cpus='0-{spec.vcpus - 1}' memory='{spec.memory}' unit='b'/>
+            </numa></cpu>""",
+        devices_xml=f"""{spec.devices_xml}<memory model='virtio-mem'><target>
+            <size unit='b'>{size}</size><node>0</node><block unit='MiB'>2</block>
+            <requested unit='b'>{requested}</requested></target></memory>""")
+
+
+def starting_at(spec: Spec, size: int) -> Spec:
+    """The same guest, which its balloon holds at a smaller size."""
+    return dataclasses.replace(
+        spec, domain_xml=f"{spec.domain_xml}<currentMemory unit='b'>{size}</currentMemory>")
+
+
 def prepare(spec: Spec, libvirtd: Libvirtd) -> str:
     """Write the guest's files into libvirtd's directory, and return its XML."""
     directory = Path(tempfile.mkdtemp(prefix="guest-", dir=libvirtd.directory))
     backing = "<memoryBacking><source type='memfd'/><access mode='shared'/></memoryBacking>"
     tcg = f"<tcg><tb-cache unit='b'>{spec.code_cache}</tb-cache></tcg>"
     kvm = libvirtd.has_kvm and not spec.count_instructions
+    # libvirt takes one <cpu>, so a spec's own gets the mode too.
+    extra = spec.domain_xml + ("<cpu></cpu>" if kvm and "<cpu" not in spec.domain_xml else "")
+    if kvm:
+        extra = extra.replace("<cpu>", "<cpu mode='host-passthrough'>")
     xml = f"""<domain type='{"kvm" if kvm else "qemu"}'>
         <name>{escape(spec.name)}</name>
         <metadata>{spec.metadata}</metadata>
@@ -78,8 +102,7 @@ def prepare(spec: Spec, libvirtd: Libvirtd) -> str:
         {backing if spec.shared_memory else ""}
         <os><type arch='x86_64' machine='pc'>hvm</type>{_boot_xml(spec, libvirtd, directory)}</os>
         <features><acpi/><apic/>{tcg if spec.code_cache and not kvm else ""}</features>
-        {"<cpu mode='host-passthrough'/>" if kvm else ""}
-        {spec.domain_xml}
+        {extra}
         <devices>
             <controller type='usb' model='none'/>
             <serial type='file'><source path='{directory}/console' append='on'/></serial>

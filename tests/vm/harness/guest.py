@@ -211,8 +211,14 @@ class Guest:
                    if int(size) * KiB != self.spec.memory)
 
     def size(self) -> int:
-        """Its memory less the balloon."""
-        return int(self.domain.memoryStats()["actual"]) * KiB
+        """Its memory less the balloon, with what virtio-mem has plugged."""
+        return int(self.domain.memoryStats()["actual"]) * KiB + self.plugged()
+
+    def plugged(self) -> int:
+        if "virtio_mem" not in (*self.spec.modules, *self.spec.kept_modules):
+            return 0
+        devices = ElementTree.fromstring(self.domain.XMLDesc())
+        return int(devices.findtext("devices/memory/target/current", "0")) * KiB
 
     def set_size(self, size: int) -> None:
         self.domain.setMemoryFlags(size // KiB, libvirt.VIR_DOMAIN_AFFECT_LIVE)

@@ -60,10 +60,12 @@ class Host:
         self.guests.remove(guest)
 
     def migrate(self, guest: Guest, destination: "Host", mib_per_s: int = 0,
-                persist: bool = True) -> None:
+                persist: bool = True, xml: str = "") -> None:
         """Migrate it live. Its files stay in this host's directory, so keep this host open."""
         parameters = {libvirt.VIR_MIGRATE_PARAM_BANDWIDTH: mib_per_s,
                       libvirt.VIR_MIGRATE_PARAM_URI: f"unix://{destination.directory}/migration"}
+        if xml:
+            parameters[libvirt.VIR_MIGRATE_PARAM_DEST_XML] = xml
         # libvirt calls it unsafe because it cannot know that both ends see the same disks.
         flags = (libvirt.VIR_MIGRATE_LIVE | libvirt.VIR_MIGRATE_PERSIST_DEST * persist |
                  libvirt.VIR_MIGRATE_UNDEFINE_SOURCE | libvirt.VIR_MIGRATE_UNSAFE)

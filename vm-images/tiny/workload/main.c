@@ -23,6 +23,8 @@ static const struct load {
     {"hot-anon", load_hot_anon, false, "the same on --size bytes of anonymous memory"},
     {"cold-mmap", load_cold_mmap, true, "touch a mapped file once, and again on SIGUSR1"},
     {"cold-anon", load_cold_anon, false, "the same on --size bytes of anonymous memory"},
+    {"grow-anon", load_grow_anon, false,
+     "allocate --size bytes evenly over --period, and keep them"},
     {"touch", load_touch, false, "touch --size bytes of anonymous memory in each pass"},
     {"touch-part", load_touch_part, false, "fill as much, but touch only one block in --count"},
     {"read", load_read, true, "read() a file from end to end in each pass"},

@@ -55,6 +55,7 @@ void load_half_mmap(const struct job *job);
 void load_cold_mmap(const struct job *job);
 void load_hot_anon(const struct job *job);
 void load_cold_anon(const struct job *job);
+void load_grow_anon(const struct job *job);
 void load_touch(const struct job *job);
 void load_touch_part(const struct job *job);
 void print_cached(const struct job *job);
