@@ -2,8 +2,8 @@
 
 BPF_CC ?= clang
 BPFTOOL ?= $(firstword $(wildcard /usr/sbin/bpftool) bpftool)
-BPF_CFLAGS = -target bpf -mcpu=v2 -O2 -g -Wall -Wextra $(WERROR) -I. \
-	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
+MULTIARCH = $(or $(shell $(CC) -print-multiarch 2>/dev/null),$(shell uname -m)-linux-gnu)
+BPF_CFLAGS = -target bpf -mcpu=v2 -O2 -g -Wall -Wextra $(WERROR) -I. -idirafter /usr/include/$(MULTIARCH)
 
 AGENT_SOURCES := $(filter-out agent/main.c %.bpf.c,$(wildcard agent/*.c agent/*/*.c))
 AGENT_LIB := $(BUILD)/libagent.a

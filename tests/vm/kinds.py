@@ -27,23 +27,27 @@ SERVE_NFS = r"""
     mkdir /nfs; mount -t nfs4 -o vers=4.1,addr=127.0.0.1 127.0.0.1:/ /nfs
 """
 
-HasLeft = Callable[[], bool]
+Fate = Callable[[], str]
 
 
 @dataclass(frozen=True)
 class Kind:
-    start: Callable[[Guest], HasLeft]
+    start: Callable[[Guest], Fate]
     disks: list[Disk] = field(default_factory=list)
     modules: list[str] = field(default_factory=list)
     named: str = ""  # how the agent names it, if it does not follow it
 
 
-def files_in(directory: str, setup: str = ":") -> Callable[[Guest], HasLeft]:
-    def start(guest: Guest) -> HasLeft:
+def fate(left: bool, written: bool = False) -> str:
+    return "leaves" if left else "written" if written else "stays"
+
+
+def files_in(directory: str, setup: str = ":") -> Callable[[Guest], Fate]:
+    def start(guest: Guest) -> Fate:
         guest.run(f"set -e; {setup}")
         guest.work("read", f"{directory}/hot", passes=0, period=0.5).ready(2)
         guest.work("read", f"{directory}/cold").wait()
-        return lambda: guest.cached(f"{directory}/cold") < MiB
+        return lambda: fate(guest.cached(f"{directory}/cold") < MiB)
 
     return start
 
@@ -52,36 +56,39 @@ def filesystem(name: str) -> Kind:
     return Kind(files_in(f"/{name}"), [Disk(FILES, name, mount=f"/{name}")], named=f"/{name} (")
 
 
-def hidden(mount: str, hide: str) -> Callable[[Guest], HasLeft]:
-    def start(guest: Guest) -> HasLeft:
+def hidden(mount: str, hide: str) -> Callable[[Guest], Fate]:
+    def start(guest: Guest) -> Fate:
         guest.run(f"cat {mount}/cold >/dev/null; {hide}")
-        return lambda: False
+        return lambda: "stays"
 
     return start
 
 
-def half_mapped(guest: Guest) -> HasLeft:
+def half_mapped(guest: Guest) -> Fate:
     load = guest.work("half-mmap", "/mapped/file").ready()
-    return lambda: int(guest.run(f"grep RssFile /proc/{load.pid}/status").split()[1]) < 30 * 1024
+    status = f"/proc/{load.pid}/status"
+    return lambda: fate(int(guest.run(f"grep RssFile {status}").split()[1]) < 30 * 1024)
 
 
-def program(guest: Guest) -> HasLeft:
+def program(guest: Guest) -> Fate:
     guest.work("touch", size=16 * MiB, passes=0, period=0.5).ready(2)
     cold = guest.work("cold-anon", size=COLD).ready()
-    return lambda: swapped(guest, cold) - guest.meminfo()["SwapCached"] >= COLD / 2
+    return lambda: fate(swapped(guest, cold) - guest.meminfo()["SwapCached"] >= COLD / 2,
+                        written=swapped(guest, cold) >= 0.8 * COLD)
 
 
-def tmpfs(guest: Guest) -> HasLeft:
+def tmpfs(guest: Guest) -> Fate:
     files_in("/tmp", "mount -t tmpfs tmpfs /tmp; " + WRITE.format("/tmp"))(guest)
     guest.work("write", "/tmp/cold", size=2 * COLD).wait()
-    return lambda: guest.cached("/tmp/cold") < 0.4 * COLD
+    return lambda: fate(guest.cached("/tmp/cold") < 0.4 * COLD,
+                        written=guest.meminfo()["Shmem"] < COLD)
 
 
-def names(guest: Guest) -> HasLeft:
+def names(guest: Guest) -> Fate:
     guest.run("du -s /names/many/0")
     guest.spawn("while sleep 1; do du -s /names/many/0 >/dev/null; done")
     guest.run("du -s /names/many", timeout=300)
-    return lambda: int(guest.read("/proc/sys/fs/dentry-state").split()[1]) < NAMES / 2
+    return lambda: fate(int(guest.read("/proc/sys/fs/dentry-state").split()[1]) < NAMES / 2)
 
 
 KINDS = {
@@ -124,12 +131,12 @@ class Sample:
             memory=GiB, kernel=kernel, disks=disks, swap=256 * MiB,
             modules=[module for kind in self._kinds.values() for module in kind.modules],
             programs=[Path(find_tool("btrfs"))]))
-        self._has_left = {name: kind.start(self.guest) for name, kind in self._kinds.items()}
+        self._fate_of = {name: kind.start(self.guest) for name, kind in self._kinds.items()}
         self._devices = [f"vd{chr(ord('a') + index)}" for index in range(len(disks))]
         self._read_before = self._read_bytes()
         self.guest.agent.start(CONFIG)
         self.channel = self.guest.channel()
-        self._fates: dict[str, str] = {}
+        self._fates = dict.fromkeys(self._kinds, "stays")
 
     def _read_bytes(self) -> int:
         return sum(map(self.guest.disk_read_bytes, self._devices))
@@ -138,13 +145,13 @@ class Sample:
         return self._read_bytes() - self._read_before
 
     def fates(self) -> dict[str, str]:
-        """For each kind: it "leaves", is "named" as not followed, or "stays" so far."""
+        """For each kind: what has become of it so far, in the words of the manual's table."""
         report = json.loads(self.guest.run("ebb-agent status --json"))
         # Looking at a file's cache maps it, which would make it young again.
         settled = report["activity"] == "idle" and report["reclaimed_bytes"] > 0
         for name, kind in self._kinds.items():
             if kind.named and kind.named in report.get("not_followed", ""):
                 self._fates[name] = "named"
-            elif self._fates.get(name) != "leaves":
-                self._fates[name] = "leaves" if settled and self._has_left[name]() else "stays"
+            elif settled and self._fates[name] != "leaves":
+                self._fates[name] = self._fate_of[name]()
         return dict(self._fates)
