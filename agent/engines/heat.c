@@ -161,9 +161,10 @@ static void count_unfreed(struct heat_job *job)
     struct memory now;
     if (!job->swapped_bytes || memory_read(false, &now) < 0)
         return;
-    outcome->cold_anon_bytes =
+    /* A drain may be shrinking the swap cache meanwhile, so the policy is told of all. */
+    outcome->cold_anon_bytes = job->swapped_bytes;
+    outcome->reclaimed_bytes -=
         min_u64(job->swapped_bytes, sub_u64(now.swap_cache_bytes, job->swap_cache_bytes));
-    outcome->reclaimed_bytes -= outcome->cold_anon_bytes;
 }
 
 static void run(struct job *base)

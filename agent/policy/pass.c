@@ -333,7 +333,7 @@ void plan_pass(struct decision *d, struct pass *pass)
     };
     const struct outcome *named = &d->snapshot->engines[ENGINE_HEAT].outcome;
     pass->tmpfs_bytes = min_u64(pass->tmpfs_bytes + (named->fresh ? named->cold_anon_bytes : 0),
-                                d->snapshot->memory.swap_cache_bytes);
+                                d->snapshot->memory.written_out_bytes);
     note_kernel_scans(&pass->kernel, d->snapshot);
     /* An engine that stood in for another has cleared its bits. */
     if (d->roles.damon != pass->roles.damon ||

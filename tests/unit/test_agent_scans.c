@@ -316,9 +316,30 @@ TEST(the_lru_probe_waits_a_cold_age_and_stops_at_the_first_refaults)
     assert_true(lru->go);
 }
 
+TEST(tmpfs_that_went_to_a_swap_disk_is_drained_as_far_as_it_is_still_there)
+{
+    uint64_t drained = 0;
+    have_swap();
+    guest.memory.anon_bytes = 0;
+    guest.memory.swap_cache_bytes = 300 * MIB;
+    guest.memory.written_out_bytes = 100 * MIB;
+    guest.engines[ENGINE_HEAT].outcome =
+        (struct outcome){.fresh = true, .tried_bytes = 200 * MIB, .cold_anon_bytes = 200 * MIB};
+    for (int i = 0; i < 300; i++) {
+        after(SEC);
+        if (lru->go) {
+            assert_int_equal(lru->take, PAGES_ANON);
+            drained += lru->bytes;
+            done(ENGINE_LRU, lru->bytes, MSEC);
+        }
+    }
+    assert_in_range(drained, 90 * MIB, 100 * MIB);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        CASE(tmpfs_that_went_to_a_swap_disk_is_drained_as_far_as_it_is_still_there),
         CASE(a_mapping_is_finished_although_little_of_it_is_left),
         CASE(the_accessed_bits_stay_until_the_lru_has_freed_what_any_step_swapped),
         CASE(without_the_lru_new_marks_follow_the_verdict_at_once),
