@@ -11,6 +11,7 @@ from harness.workload import Workload
 
 SECOND = 1_000_000
 QUICK = {"cold_age": "2s", "scan_budget": "50%"}
+ONLY_DATA = {"exclude": "/, /run, /dev/vda, /dev/vdc"}  # no tmpfs and no metadata in the table
 NO_HEAT = {"enabled": "no"}
 
 

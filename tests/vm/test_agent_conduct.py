@@ -34,7 +34,7 @@ def test_a_dry_run_reports_and_changes_nothing(guest):
 
 def test_a_recorded_reclaim_replays_alike_and_evicted_data_is_forgotten(guest, tmp_path):
     guest.work("read", "/data/cold").wait()
-    forgetful = {"forget_after": "1s", "forget_interval": "1s"}
+    forgetful = {**ONLY_DATA, "forget_after": "1s", "forget_interval": "1s"}
     with agent_in(guest, "--record", "/run/trace", "--verbose", reclaim=QUICK,
                   heat=forgetful) as channel:
         report_when(channel, lambda r: r["heat_reclaimed_bytes"] >= COLD - MiB)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from agent_support import (QUICK, SECOND, agent_in, footprint, heat, keep_reading, lease,
-                           report_when, wait_until_evicted)
+from agent_support import (ONLY_DATA, QUICK, SECOND, agent_in, footprint, heat, keep_reading,
+                           lease, report_when, wait_until_evicted)
 from harness import KERNELS, ChannelError, Disk, KiB, MiB, Spec, holds_for, reads, wait_for
 
 FILES = {"hot": 16 * MiB, "cold": 48 * MiB, "mapped": 32 * MiB}
@@ -144,7 +144,7 @@ def test_a_file_that_takes_a_deleted_ones_inode_starts_cold(guest):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_deleted_files_leave_the_table(guests, kernel):
     guest = guests[kernel]
-    with agent_in(guest) as channel:
+    with agent_in(guest, heat=ONLY_DATA) as channel:
         for mount in ("/ext4", "/xfs"):
             guest.work("make-files", f"{mount}/scratch", count=300, block=4096).wait()
         ranges = report_when(channel, lambda r: r["heat_ranges"] >= 600)["heat_ranges"]
@@ -165,7 +165,7 @@ def test_excluded_files_and_mounts_stay_until_they_are_tracked_again(guest):
 
 
 def test_what_the_bound_drops_is_counted_and_never_evicted_while_in_use(guest):
-    with agent_in(guest, reclaim=QUICK, heat={"max_ranges": 64}) as channel:
+    with agent_in(guest, reclaim=QUICK, heat={**ONLY_DATA, "max_ranges": 64}) as channel:
         guest.work("read", "/xfs/cold").wait()
         keep_reading(guest, "/ext4/cold")
         read = guest.disk_read_bytes()
