@@ -130,3 +130,15 @@ def test_tarball_loads_no_library_from_the_machine(tmp_path):
     loaded = re.findall(r"calling init: (.*)", agent_part)
     assert any("libqb" in path for path in loaded)
     assert [path for path in loaded if not path.startswith(str(tmp_path))] == []
+
+
+@pytest.mark.parametrize("hidden, status", [(False, 0), (True, 1)])
+def test_without_apt_deps_names_the_libraries_and_fails_only_for_a_missing_one(tmp_path, hidden,
+                                                                               status):
+    for command in "cc make clang pkg-config dirname basename sed sort xargs echo".split():
+        (tmp_path / command).symlink_to(shutil.which(command))
+    environment = {"PATH": str(tmp_path), **({"PKG_CONFIG_LIBDIR": "/none"} if hidden else {})}
+    result = subprocess.run([ROOT / "tools/deps", "build", "test"], env=environment, text=True,
+                            capture_output=True)
+    assert result.returncode == status
+    assert "libbpf" in result.stdout and ("libvirt" in result.stderr) == hidden

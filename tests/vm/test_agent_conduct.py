@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from agent_support import NO_HEAT, QUICK, SECOND, agent_in, lease, report_when
+from agent_support import NO_HEAT, ONLY_DATA, QUICK, SECOND, agent_in, lease, report_when
 from harness import BUILD, Disk, MiB, Spec, holds_for, wait_for
 from harness.paths import run_tool
 

@@ -176,7 +176,7 @@ def test_what_the_bound_drops_is_counted_and_never_evicted_while_in_use(guest):
 
 
 def test_names_are_shown_safely_and_leave_the_guest_only_if_it_allows(guest):
-    with agent_in(guest) as channel:
+    with agent_in(guest, heat=ONLY_DATA) as channel:
         guest.run(r"""mkdir -p /ext4/dir; echo x >"$(printf '/ext4/dir/a\033[2J\377\nb')"
                       head -c1 /ext4/dir/a* >/dev/null
                       sync; echo 2 >/proc/sys/vm/drop_caches  # the kernel forgets the name
@@ -191,7 +191,7 @@ def test_names_are_shown_safely_and_leave_the_guest_only_if_it_allows(guest):
             channel.call("__ebb_heat")
         with pytest.raises(ChannelError, match="CommandNotFound"):
             channel.call("__ebb_track", path="/ext4", tracked=False)
-        guest.agent.reload({"heat": {"share_names": "yes"}})
+        guest.agent.reload({"heat": {**ONLY_DATA, "share_names": "yes"}})
         wait_for(lambda: "reloaded" in guest.agent.log())
         assert safe in [each["path"] for each in channel.call("__ebb_heat")["hottest"]]
 
