@@ -130,6 +130,31 @@ static void copy_facts(struct guest *guest)
         facts->free_page_reporting && guest->report.free_page_reporting != TRISTATE_NO;
 }
 
+/*
+ * A guest that starts inflates its balloon to its stored size, which passes for an operator's doing
+ * until it has come to rest. One that may grow cannot wait that long, nor arrive if it needs more.
+ */
+static void take_first_balloon(struct guest *guest)
+{
+    const struct policy_guest *policy = &guest->policy;
+    struct balloon_owner *owner = &guest->owner;
+    uint64_t stored = guest->stored_bytes;
+    bool outgrown = policy->plan.state == STATE_BOOTING && policy->demand.leased &&
+                    policy->demand.safe_size_bytes > stored;
+
+    if (policy->seen.terms.grow_to_bytes <= stored || !known(policy->seen.terms.grow_to_bytes) ||
+        !owner->foreign || owner->operator_bytes != guest->facts.maximum_bytes ||
+        guest->context->dry_run)
+        return;
+    if (owner->size_bytes == stored && policy->plan.state == STATE_BOOTING) {
+        owner_booted(owner, stored);
+    } else if (outgrown && owner->size_bytes > stored &&
+               policy->seen.terms.mode != MODE_NEVER_INFLATE) {
+        owner_booted(owner, stored);
+        visit_resize(guest, owner_mark(owner->size_bytes, 0, guest->facts.maximum_bytes));
+    }
+}
+
 void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t now_us)
 {
     struct guest_snapshot *seen = &guest->policy.seen;
@@ -147,6 +172,7 @@ void guest_observe(struct guest *guest, const struct cadence *cadence, uint64_t 
         guest->owner.changed_us = now_us;
     if (was_frozen && known(seen->heard_us))
         seen->heard_us = now_us;
+    take_first_balloon(guest);
     if (known(guest->owner.size_bytes) && (!guest->size_is_stale || guest->owner.foreign) &&
         (known(guest->owner.target_bytes) || guest->owner.foreign)) {
         owner_settle(&guest->owner, guest->stats_us);

@@ -135,10 +135,10 @@ static void recede(const struct round *round, struct policy_guest *guest)
     const struct guest_demand *demand = &guest->demand;
     struct guest_growth *growth = &guest->growth;
     uint64_t use = growth->use_size_bytes;
-    /* Free memory costs the host nothing, and each zone that virtio-mem adds keeps some of its own.
-     */
-    bool needed =
-        use > demand->own_size_bytes && use + 2 * demand->margin_bytes > growth->size_bytes;
+    /* Free memory costs the host nothing, while an unplug drops the clean cache in its blocks. */
+    uint64_t slack =
+        2 * demand->margin_bytes + sub_u64(growth->size_bytes, demand->own_size_bytes) / 4;
+    bool needed = use > demand->own_size_bytes && use + slack > growth->size_bytes;
 
     if (needed || guest->plug.leaving || !known(growth->needed_us))
         growth->needed_us = round->now_us;

@@ -64,6 +64,13 @@ void owner_init_grown(struct balloon_owner *owner, uint64_t own_bytes)
         take(owner);
 }
 
+void owner_booted(struct balloon_owner *owner, uint64_t stored_bytes)
+{
+    owner->operator_bytes = stored_bytes;
+    take(owner);
+    owner->low_bytes = stored_bytes;
+}
+
 bool owner_record(const struct balloon_owner *owner, struct balloon_record *record)
 {
     uint64_t target = owner->target_bytes;

@@ -37,6 +37,9 @@ void owner_init(struct balloon_owner *owner, uint64_t size_bytes, uint64_t store
 /* Follows owner_init for a guest that may have grown from own_bytes. */
 void owner_init_grown(struct balloon_owner *owner, uint64_t own_bytes);
 
+/* The balloon that moves is the one that the guest started with, on its way to stored_bytes. */
+void owner_booted(struct balloon_owner *owner, uint64_t stored_bytes);
+
 /* Returns false if there is nothing to write down. */
 bool owner_record(const struct balloon_owner *owner, struct balloon_record *record);
 

@@ -16,12 +16,14 @@ static bool is_resting_after(const struct round *round, const struct plug_failur
 
 /*
  * To unplug a block, a kernel first allocates it, and one that clears what it allocates touches it
- * too. Both look like a program that grows by 100 to 500 MiB a second.
+ * too. Both look like a program that grows by 100 to 500 MiB a second. A balloon does the same.
  */
 void watch_plug(const struct round *round, struct policy_guest *guest)
 {
     const struct guest_snapshot *seen = &guest->seen;
-    if (known(seen->arrived_bytes) && seen->arrived_bytes > seen->plugged_bytes)
+    bool inflates = known(seen->target_bytes) && seen->size_bytes > seen->target_bytes + MIB;
+    if ((known(seen->arrived_bytes) && seen->arrived_bytes > seen->plugged_bytes) ||
+        (inflates && is_growable(guest) && !is_squeezed(guest)))
         guest->plug.leaving_us = round->now_us;
     guest->plug.leaving = since_us(round->now_us, guest->plug.leaving_us) < AFTERMATH_US;
 }

@@ -8,7 +8,7 @@ import libvirt
 import pytest
 
 from growing import CONFIG, OWN, WAYS, findings, grower
-from harness import Disk, GiB, MiB, Spec, holds_for, wait_for
+from harness import Disk, GiB, MiB, Spec, holds_for, policy_xml, starting_at, wait_for
 
 DATA_SET = 480 * MiB
 STORED = libvirt.VIR_DOMAIN_XML_INACTIVE
@@ -184,3 +184,17 @@ def test_guest_that_is_nearly_full_of_programs_is_served_a_sudden_burst(host, wa
     wait_for(lambda: holds_for(lambda: ebbd.guest("one")["decision"]["age_us"] > 1e6, 3))
     programs.append(guest.work("grow-anon", size=400 * MiB, period=2).ready())
     assert all(program.running() for program in programs) and guest.oom_kills() == 0
+
+
+@pytest.mark.parametrize("waits", [False, True])
+def test_guest_that_allocates_as_it_boots_is_served_and_keeps_its_own_size(host, waits):
+    spec = Spec("one", 2 * GiB, autodeflate=False, metadata=policy_xml(grow_to="2G"))
+    guest = host.define(starting_at(spec, OWN))
+    ebbd = host.start_ebbd(config={**CONFIG, "guest": {"boot_grace": "30s"}})
+    guest.start()
+    guest.agent.start()
+    if waits:
+        guest.wait_for_size(OWN)
+    program = guest.work("grow-anon", size=1000 * MiB, period=10).ready()
+    assert ebbd.guest("one")["own_size_bytes"] == OWN
+    goes_back(guest, program)
