@@ -85,14 +85,13 @@ static inline struct verdict judge_page(const struct judge *judge, page_t page)
     v.stream =
         page_history(page) == HISTORY_STREAM && v.forecast.measured_level < LEVEL_OF_LOWEST_PRICE;
 
-    if (!(page & PAGE_CACHED) || judge->untouchable || v.age < SETTLE_TICKS)
+    if (!(page & PAGE_CACHED) || judge->untouchable || v.age < SETTLE_TICKS ||
+        (judge->file->swap_backed && !v.cold))
         v.tier = TIER_NEVER;
     else if (judge->file->mapped)
         v.tier = v.cold ? TIER_COLD_MAPPED : TIER_NEVER;
     else if (v.cold)
         v.tier = TIER_COLD;
-    else if (judge->file->swap_backed)
-        v.tier = TIER_NEVER;
     else if (judge->file->rank == RANK_FIRST)
         v.tier = TIER_FIRST;
     else

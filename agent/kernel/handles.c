@@ -55,7 +55,8 @@ __u64 handle_inode(const struct handle_layout *layout, const struct file_id *id)
 union handle handle_encode(const struct handle_layout *layout, const struct file_id *id)
 {
     uint32_t words[NONE + 1] = {0};
-    union handle handle = {.header = {layout->words * sizeof(*words), layout->type}};
+    union handle handle = {
+        .header = {.handle_bytes = layout->words * sizeof(*words), .handle_type = layout->type}};
     words[layout->low] = (uint32_t)id->inode;
     words[layout->high] = (uint32_t)(handle_inode(layout, id) >> 32);
     words[layout->volume] = (uint32_t)(id->inode >> HEAT_VOLUME_SHIFT);

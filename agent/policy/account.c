@@ -1,6 +1,5 @@
 #include "agent/policy/account.h"
 
-#include <inttypes.h>
 #include <stdarg.h>
 
 #define WORTH_ADVICE_BYTES (16 * MIB)
@@ -82,9 +81,10 @@ static void advise(const struct agent_config *config, const struct snapshot *sna
     report->advice[0] = '\0';
     report->advice_bytes = UNKNOWN;
     offer(report, account->no_swap_bytes - account->no_swap_bytes / USUAL_COMPRESSION,
-          "set zram_size = %" PRIu64 "M under [swap] in /etc/ebb/agent.conf, and reload the agent; "
+          "set zram_size = %lluM under [swap] in /etc/ebb/agent.conf, and reload the agent; "
           "the saving is for data that compresses %d to 1",
-          (zram_bytes / ZRAM_STEP_BYTES + 1) * ZRAM_STEP_BYTES / MIB, USUAL_COMPRESSION);
+          (unsigned long long)((zram_bytes / ZRAM_STEP_BYTES + 1) * ZRAM_STEP_BYTES / MIB),
+          USUAL_COMPRESSION);
     offer(report, account->kept_bytes,
           "see whether protect, exclude, skip_anon, engine, enabled, dry_run or the watermarks in "
           "/etc/ebb/agent.conf keep more than they must");

@@ -8,8 +8,9 @@
 #define NOTED_DRAINS 8 /* in a busy range, a page can look used for this many drains too long */
 #define WORD_SHIFT (HEAT_PAGE_SHIFT + 6)
 #define PIPE_BYTES 65536
-#define METADATA_PAGES 4 /* ext4 reads this far ahead of a directory, each time that it is listed \
-                          */
+#define METADATA_PAGES                                                         \
+    4 /* ext4 reads this far ahead of a directory, each time that it is listed \
+       */
 #define RANGES_PER_BLOCK 46 /* and as many blocks cover the 2 GiB that one call can move */
 #define THIN_SAMPLE (16 * HEAT_SAMPLE)
 #define THIN_AFTER (8 * THIN_SAMPLE) /* so that a count is at most an eighth short */

@@ -159,7 +159,8 @@ TEST(a_handle_of_each_known_layout_is_made_again_from_its_numbers)
         {0x01, 3, {77, 12, 0}, 12},
     };
     for (size_t i = 0; i < COUNT_OF(samples); i++) {
-        union handle given = {.header = {4 * samples[i].count, samples[i].type}};
+        union handle given = {
+            .header = {.handle_bytes = 4 * samples[i].count, .handle_type = samples[i].type}};
         struct file_id id;
         memcpy(given.room + sizeof(given.header), samples[i].words, sizeof(samples[i].words));
         assert_null(handle_decode(&given, samples[i].inode + 1, &id));
