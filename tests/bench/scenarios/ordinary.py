@@ -1,6 +1,7 @@
-"""ordinary: other filesystems, other kernels and other kinds of memory must come back too."""
+"""ordinary and tmpfs: other filesystems, other kernels and other kinds of memory."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,9 @@ class Case:
     again_at_most: float
     cold_age_s: int = 10
     duration_s: int = 60
+
+
+Cases = dict[Variant, Case]
 
 
 def with_warm_file(guest: Guest) -> Start:
@@ -108,12 +112,12 @@ CASES = {
     Variant("ebb, cold", "5.10"): Case(cold_file, 80, 1),
     Variant("ebb, cold", "newest"): Case(cold_file, 97, 0.1),
     Variant("ebb, anon", "newest"): Case(cold_program, 80, 1),
-    Variant("ebb, tmpfs"): Case(cold_tmpfs, 80, 1),
     Variant("ebb, half of a mapping"): Case(half_mapped, 80, 0.5),
     Variant("ebb, half of a mapping", "6.1"): Case(half_mapped, 80, 0.5),
     Variant("ebb, names"): Case(names, 80, 0, duration_s=90),
     Variant("ebb, names", "newest"): Case(names, 80, 0, duration_s=90),
 }
+TMPFS = {Variant("ebb, tmpfs", kernel): Case(cold_tmpfs, 80, 1) for kernel in ("6.12", "newest")}
 
 
 @dataclass(frozen=True)
@@ -124,8 +128,8 @@ class Outcome:
     again_percent: float
 
 
-def measure(host: Host, variant: Variant, options: Options) -> Outcome:
-    case = CASES[variant]
+def measure(cases: Cases, host: Host, variant: Variant, options: Options) -> Outcome:
+    case = cases[variant]
     start = case.prepare(host, Spec(memory=GiB, kernel=variant.kernel, disks=[data_disk()]))
     guest = start.guest
     meter = HarmMeter(guest)
@@ -139,10 +143,11 @@ def measure(host: Host, variant: Variant, options: Options) -> Outcome:
                    100 * (harm.file + harm.anon) / start.kept_bytes)
 
 
-def run(options: Options) -> Result:
+def run(cases: Cases, options: Options) -> Result:
     result = Result()
-    for variant, outcome in run_variants(options, list(CASES), measure).items():
-        case, name = CASES[variant], variant.method.removeprefix("ebb, ")
+    outcomes = run_variants(options, list(cases), functools.partial(measure, cases))
+    for variant, outcome in outcomes.items():
+        case, name = cases[variant], variant.method.removeprefix("ebb, ")
         result.rows.append({"Case": name, "Kernel": outcome.release,
                             "Cold": mib(outcome.cold_bytes),
                             "Returned": f"{outcome.returned_percent:.1f}% at {case.duration_s} s",
@@ -156,4 +161,5 @@ def run(options: Options) -> Result:
     return result
 
 
-SCENARIOS = [Scenario("ordinary", run)]
+SCENARIOS = [Scenario("ordinary", functools.partial(run, CASES)),
+             Scenario("tmpfs", functools.partial(run, TMPFS))]
