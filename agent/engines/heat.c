@@ -4,7 +4,6 @@
 #include <sys/mman.h>
 
 #include "agent/engines/engine.h"
-#include "agent/kernel/memory.h"
 #include "common/cleanup.h"
 
 #define MAX_RANGES 2048
@@ -14,8 +13,7 @@
 struct heat_job {
     struct job job;
     const struct probes *probes;
-    uint64_t swap_cache_bytes; /* before the job */
-    uint64_t swapped_bytes;
+    bool swaps_to_disk;
     size_t count;
     struct range_job ranges[];
 };
@@ -35,7 +33,7 @@ static struct job *prepare(struct engine_context *context, const struct order *o
     if (!job)
         return NULL;
     job->probes = tracker->probes;
-    job->swap_cache_bytes = context->snapshot->memory.swap_cache_bytes;
+    job->swaps_to_disk = context->snapshot->swaps_to_disk;
     struct choice choice = {&tracker->survey, order->bytes, job->ranges, room};
     job->count = order->rewarm
                      ? choose_readaheads(&tracker->table, &tracker->context, &choice)
@@ -124,8 +122,11 @@ static void evict(struct heat_job *job, int fd, struct range_job *run, size_t le
         run[i].moved_kib = (uint16_t)(sub_u64(before[i], measure(job, fd, &run[i], &mapped)) / KIB);
         run[i].outcome = RANGE_DONE;
         job->job.outcome.tried_bytes += before[i];
-        job->job.outcome.reclaimed_bytes += run[i].moved_kib * KIB;
-        job->swapped_bytes += run->swap_backed ? run[i].moved_kib * KIB : 0;
+        /* A page written to a swap disk stays in the swap cache until it is reclaimed again. */
+        if (run->swap_backed && job->swaps_to_disk)
+            job->job.outcome.cold_anon_bytes += run[i].moved_kib * KIB;
+        else
+            job->job.outcome.reclaimed_bytes += run[i].moved_kib * KIB;
     }
 }
 
@@ -154,19 +155,6 @@ static size_t run_length(const struct heat_job *job, size_t first)
     return length;
 }
 
-/* A page that was written to a swap disk stays in the swap cache until it is reclaimed again. */
-static void count_unfreed(struct heat_job *job)
-{
-    struct outcome *outcome = &job->job.outcome;
-    struct memory now;
-    if (!job->swapped_bytes || memory_read(false, &now) < 0)
-        return;
-    /* A drain may be shrinking the swap cache meanwhile, so the policy is told of all. */
-    outcome->cold_anon_bytes = job->swapped_bytes;
-    outcome->reclaimed_bytes -=
-        min_u64(job->swapped_bytes, sub_u64(now.swap_cache_bytes, job->swap_cache_bytes));
-}
-
 static void run(struct job *base)
 {
     struct heat_job *job = (struct heat_job *)base;
@@ -189,7 +177,6 @@ static void run(struct job *base)
     }
     cleanup_fd(&fd);
     opener_free(&opener);
-    count_unfreed(job);
 }
 
 static void finish(struct engine_context *context, struct job *base)

@@ -57,8 +57,8 @@ static void sort_kernel(const struct policy_state *state, const struct memory *m
     *left = sub_u64(footprint_bytes(memory), memory->anon_bytes + memory->cache_bytes);
     *names[state->names.stage] = carve(left, memory->slab_cache_bytes);
     account->written_out_bytes = carve(left, memory->written_out_bytes);
-    account->cold_programs_bytes +=
-        carve(&account->written_out_bytes, state->pass.drain_bytes + state->pass.tmpfs_bytes);
+    account->cold_programs_bytes += carve(
+        &account->written_out_bytes, max_u64(state->pass.drain_bytes, state->pass.tmpfs_bytes));
 }
 
 __attribute__((format(printf, 3, 4))) static void offer(struct report *report, uint64_t bytes,

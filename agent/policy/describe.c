@@ -56,8 +56,8 @@ static void describe_use(const struct agent_config *config, const struct policy_
     uint64_t anon_in_use = memory->anon_bytes - cold_anon;
 
     /* This is in no process now. */
-    uint64_t written =
-        min_u64(state->pass.drain_bytes + state->pass.tmpfs_bytes, memory->swap_cache_bytes);
+    uint64_t written = min_u64(max_u64(state->pass.drain_bytes, state->pass.tmpfs_bytes),
+                               memory->swap_cache_bytes);
     cold_anon += written;
     spare_anon += written;
 

@@ -223,7 +223,6 @@ static bool sweep(struct decision *d, struct pass *pass)
         uint64_t cached = snapshot->memory.swap_cache_bytes;
         uint64_t written = min_u64(pass->written_bytes, sub_u64(cached, pass->swap_cache_bytes));
         pass->drain_bytes += min_u64(written + pass->tmpfs_bytes, cached);
-        pass->tmpfs_bytes = 0;
         return true;
     }
     /* Nor can it be freed while it is on its way there. */
@@ -244,6 +243,9 @@ static bool drain(struct decision *d, struct pass *pass)
         /* The kernel may prefer cache whatever the swappiness. Then this only does harm. */
         uint64_t done = max_u64(d->running[ENGINE_LRU].bytes, lru->outcome.reclaimed_bytes);
         pass->drain_bytes = lru->outcome.failed ? 0 : sub_u64(pass->drain_bytes, done);
+        /* Otherwise what this drain misses of tmpfs is left for the next. */
+        if (lru->outcome.failed && lru->outcome.reclaimed_bytes >= MIB)
+            pass->tmpfs_bytes = 0;
         pass->undisturbed_since_us = snapshot->now_us;
         pass->stepping = false;
     }

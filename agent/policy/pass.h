@@ -47,7 +47,7 @@ struct pass {
     uint64_t taken_bytes;
     uint64_t swept_cold_bytes;
     uint64_t drain_bytes;
-    uint64_t tmpfs_bytes; /* written to swap by name, and to be drained with the rest */
+    uint64_t tmpfs_bytes; /* written to swap by name, and not freed yet */
 
     /* The last verdict. */
     bool judged;

@@ -330,6 +330,7 @@ TEST(tmpfs_that_went_to_a_swap_disk_is_drained_as_far_as_it_is_still_there)
         if (lru->go) {
             assert_int_equal(lru->take, PAGES_ANON);
             drained += lru->bytes;
+            guest.memory.written_out_bytes -= lru->bytes;
             done(ENGINE_LRU, lru->bytes, MSEC);
         }
     }

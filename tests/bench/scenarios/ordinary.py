@@ -117,7 +117,8 @@ CASES = {
     Variant("ebb, names"): Case(names, 80, 0, duration_s=90),
     Variant("ebb, names", "newest"): Case(names, 80, 0, duration_s=90),
 }
-TMPFS = {Variant("ebb, tmpfs", kernel): Case(cold_tmpfs, 80, 1) for kernel in ("6.12", "newest")}
+TMPFS = {Variant("ebb, tmpfs", kernel): Case(cold_tmpfs, 80, 1, duration_s=100)
+         for kernel in ("6.12", "newest")}
 
 
 @dataclass(frozen=True)
