@@ -56,13 +56,19 @@ static bool is_sound(const struct pass *pass, uint64_t made_at_us)
     return made_at_us && pass->kernel.at_us <= made_at_us;
 }
 
-/* The credit is for coming to a verdict, and not for repeating one. */
+static bool owes_drain(const struct decision *d, const struct pass *pass)
+{
+    return pass->tmpfs_bytes >= WORTH_DRAINING_BYTES && d->snapshot->engines[ENGINE_LRU].ready &&
+           may_swap(d->config, d->snapshot);
+}
+
+/* The budget is for passes that find nothing, and its credit for coming to a first verdict. */
 static bool within_budget(const struct decision *d, const struct pass *pass)
 {
-    bool repeats = pass->stage == PASS_RESTING && pass->found_nothing &&
-                   pass->tmpfs_bytes < WORTH_DRAINING_BYTES;
-    return !d->terms.hold && budget_allows(&pass->budget, d->config->scan_budget_ppm,
-                                           repeats ? 0 : CREDIT_CPU_US, d->snapshot->now_us);
+    bool repeats = pass->stage == PASS_RESTING && pass->found_nothing;
+    return !d->terms.hold &&
+           (owes_drain(d, pass) || budget_allows(&pass->budget, d->config->scan_budget_ppm,
+                                                 repeats ? 0 : CREDIT_CPU_US, d->snapshot->now_us));
 }
 
 static void enter(const struct decision *d, struct pass *pass, enum pass_stage stage)
@@ -130,8 +136,7 @@ static bool begin_step(struct decision *d, struct pass *pass, enum engine_id eng
 
 static bool rest(struct decision *d, struct pass *pass)
 {
-    bool owes_drain = pass->tmpfs_bytes >= WORTH_DRAINING_BYTES;
-    if (!wants_sweep(d) && !kinds_to_mark(d) && !owes_drain) {
+    if (!wants_sweep(d) && !kinds_to_mark(d) && !owes_drain(d, pass)) {
         forget_marks(d, pass);
         pass->judged = true;
         return false;
