@@ -26,11 +26,10 @@ static void sort_programs(const struct agent_config *config, const struct pass *
     account->no_swap_bytes = cold;
 }
 
-static void sort_cache(const struct agent_config *config, const struct policy_state *state,
+static void sort_cache(enum engine_id judge, const struct policy_state *state,
                        const struct snapshot *snapshot, struct account *account)
 {
     const struct heat_summary *heat = &snapshot->heat;
-    enum engine_id judge = assign_roles(config, snapshot).judge[KIND_CACHE];
     uint64_t *left = &account->cache_bytes;
     *left = snapshot->memory.cache_bytes;
     account->cold_cache_bytes = carve(left, state->pass.cold_mapped_bytes);
@@ -98,12 +97,13 @@ static void advise(const struct agent_config *config, const struct snapshot *sna
 }
 
 void describe_account(const struct agent_config *config, const struct policy_state *state,
-                      const struct snapshot *snapshot, struct report *report)
+                      const struct roles *roles, const struct snapshot *snapshot,
+                      struct report *report)
 {
     struct account *account = &report->account;
     *account = (struct account){0};
     sort_programs(config, &state->pass, snapshot, account);
-    sort_cache(config, state, snapshot, account);
+    sort_cache(roles->judge[KIND_CACHE], state, snapshot, account);
     sort_kernel(state, &snapshot->memory, account);
     if (config->dry_run || !config->reclaim.enabled || !state->gate.watermarks_open)
         account->kept_bytes += carve(&account->cold_cache_bytes, UNKNOWN) +

@@ -5,4 +5,5 @@
 
 /* Fills in the report's account and its advice. */
 void describe_account(const struct agent_config *config, const struct policy_state *state,
-                      const struct snapshot *snapshot, struct report *report);
+                      const struct roles *roles, const struct snapshot *snapshot,
+                      struct report *report);

@@ -102,7 +102,7 @@ void describe(const struct agent_config *config, const struct policy_state *stat
         report->pinned_bytes += swappable_bytes(&snapshot->memory);
     report->cold_age_us = terms_in_force(config, snapshot).cold_age_us;
     describe_use(config, state, &roles, snapshot, report);
-    describe_account(config, state, snapshot, report);
+    describe_account(config, state, &roles, snapshot, report);
     describe_roles(&roles, report->roles, sizeof(report->roles));
     report->stall_ppm = snapshot->rates.stall_ppm;
     report->gain_bytes_per_s = gain_bytes_per_s(&snapshot->rates);
