@@ -13,6 +13,8 @@ enum tier {
     TIER_COLD_MAPPED, /* its pages may refuse to go */
     TIER_FIRST,       /* its cgroup is first to go */
     TIER_STREAM,
+    TIER_INHERITED, /* cached before tracking began, so older than all that was seen in use */
+    TIER_INHERITED_ACTIVE,
     TIER_IN_USE,
     TIER_NEVER,
 };
@@ -26,11 +28,13 @@ struct judge {
     tick_t now;
     tick_t judged_at;
     tick_t oldest;
+    tick_t watched; /* for how long no access has been missed */
     tick_t cold_age;
     tick_t quiet;
     unsigned price_level; /* 0 while the file is in use */
     bool fixed_age;
     bool untouchable;
+    bool active;
 };
 
 struct verdict {
@@ -54,10 +58,12 @@ static inline struct judge judge_range(const struct heat_table *table,
         .now = ticks(context->now_us),
         .judged_at = judged_at,
         .oldest = oldest_age(table, file, judged_at),
+        .watched = (tick_t)sub_u64(judged_at, table->blind_until),
         .cold_age = ticks(context->cold_age_us),
         .quiet = ticks(context->quiet_us),
         .fixed_age = context->reread_budget_ppm >= REREAD_BUDGET_OFF,
         .untouchable = file->rank == RANK_PROTECTED || range->retry_at > ticks(context->now_us),
+        .active = range->active,
     };
     tick_t used_at = (tick_t)max_u64(file->usage[HEAT_READ].last, file->usage[HEAT_WRITE].last);
     if (file->swap_backed)
@@ -82,8 +88,8 @@ static inline struct verdict judge_page(const struct judge *judge, page_t page)
     v.forecast = judge->model->forecasts[page_history(page)][age_class(v.age)];
     v.cold = v.age >= judge->cold_age && (judge->fixed_age || v.forecast.affordable);
     v.cold |= v.forecast.level < judge->price_level && v.age >= judge->quiet;
-    v.stream =
-        page_history(page) == HISTORY_STREAM && v.forecast.measured_level < LEVEL_OF_LOWEST_PRICE;
+    bool unproven = v.forecast.measured_level < LEVEL_OF_LOWEST_PRICE;
+    v.stream = unproven && page_history(page) == HISTORY_STREAM;
 
     if (!(page & PAGE_CACHED) || judge->untouchable || v.age < SETTLE_TICKS ||
         (judge->file->swap_backed && !v.cold))
@@ -94,6 +100,8 @@ static inline struct verdict judge_page(const struct judge *judge, page_t page)
         v.tier = TIER_COLD;
     else if (judge->file->rank == RANK_FIRST)
         v.tier = TIER_FIRST;
+    else if (unproven && page_history(page) == HISTORY_UNSEEN && v.age >= judge->watched)
+        v.tier = judge->active ? TIER_INHERITED_ACTIVE : TIER_INHERITED;
     else
         v.tier = v.stream ? TIER_STREAM : TIER_IN_USE;
     return v;

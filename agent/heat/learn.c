@@ -80,6 +80,7 @@ void learn_sighting(struct heat_table *table, const struct heat_context *context
     set_cached(table, context, range, &cached, unwatched,
                file->swap_backed ? &(struct heat_traffic){0} : traffic);
     range->census = table->census;
+    range->active = sighting->active;
 }
 
 void learn_census_end(struct heat_table *table, const struct heat_context *context)

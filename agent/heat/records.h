@@ -88,6 +88,7 @@ struct sighting {
     __u8 buffered; /* its filesystem uses these pages through buffer heads, which a hook sees */
     __u8 rank;
     __u8 swap_backed;
+    __u8 active; /* the kernel has seen one of its pages used more than once */
 };
 
 enum filesystem_kind {

@@ -46,6 +46,7 @@ struct heat_range {
     uint8_t use;
     uint8_t failures;
     uint8_t census; /* the last one that saw it, or that ran when it was touched */
+    bool active;    /* by the kernel's own marks, it was used more than once */
 };
 
 /* Slot 0 of both arrays is unused. Only the pages up to each end are ever touched. */

@@ -22,16 +22,18 @@ struct visit {
 
 /*
  * A second pass is reuse if the data could have stayed cached since the first. A loop over more
- * than the guest can hold gains nothing from memory, however often it comes round.
+ * than the guest can hold gains nothing from memory, however often it comes round. What was cached
+ * before tracking began has had its first pass.
  */
 static enum range_use classify(const struct heat_table *table, const struct heat_context *context,
                                const struct heat_range *range, const struct touch *touch)
 {
     if (touch->random || touch->passes > 1)
         return USE_REUSED;
-    if (range->use == USE_UNSEEN)
+    tick_t found_at = range->used_at ? range->used_at : ticks(context->now_us);
+    if (range->use == USE_UNSEEN && found_at > table->blind_until)
         return USE_STREAM;
-    if (!touch->passes)
+    if (range->use != USE_UNSEEN && !touch->passes)
         return range->use;
     uint64_t distance_bytes = (uint32_t)(table->stream_clock - range->stream_mark) * KIB;
     bool stayed = range->cached_kib && file_of(table, range)->bytes <= context->capacity_bytes;

@@ -205,6 +205,16 @@ static __always_inline void step_to(struct list_head *link)
     cursor.index = 0;
 }
 
+/* The classic LRU sets the first of these flags on a page that is read again, and MGLRU the other.
+ */
+static __always_inline bool is_active(struct page *page)
+{
+    __u64 flags = 0;
+    bpf_probe_read_kernel(&flags, sizeof(flags), page); /* the first word, whatever its type */
+    return flags & (1ULL << bpf_core_enum_value(enum pageflags, PG_active) |
+                    1ULL << bpf_core_enum_value(enum pageflags, PG_workingset));
+}
+
 static __always_inline void describe_range(struct inode *inode, struct sighting *out)
 {
     const struct count *count = &counts[FOR_CENSUS];
@@ -214,9 +224,9 @@ static __always_inline void describe_range(struct inode *inode, struct sighting 
     out->mapped = is_mapped(count->mapping);
     out->swap_backed = BPF_CORE_READ(inode, i_sb, s_magic) == TMPFS_MAGIC;
     out->claimed = out->file.inode == HEAT_DEVICE_INODE && is_claimed(inode);
-    if (out->claimed || have_cgroup_ranks)
-        find_page();
+    find_page();
     struct page *page = (struct page *)count->entry;
+    out->active = is_active(page);
     out->buffered = out->claimed && BPF_CORE_READ(page, private);
     out->rank = have_cgroup_ranks ? rank_of_owner((__u64)page) : RANK_NORMAL;
 }

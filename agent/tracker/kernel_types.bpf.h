@@ -21,6 +21,11 @@ enum fault_flag {
     FAULT_FLAG_WRITE = 1,
 };
 
+enum pageflags {
+    PG_active,
+    PG_workingset,
+};
+
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
 struct list_head {

@@ -75,6 +75,14 @@ static uint64_t followed_cache_bytes(const struct memory *memory)
     return sub_u64(memory->cache_bytes, memory->buffer_bytes);
 }
 
+/* Until the first census ends, a read of old cache looks like one of new data. */
+static void set_clock(struct tracker *tracker, uint64_t now_us)
+{
+    tracker->context.now_us = now_us;
+    if (!tracker->counted)
+        tracker->table.blind_until = ticks(now_us);
+}
+
 static void census_end(struct tracker *tracker)
 {
     struct census *census = &tracker->census;
@@ -87,6 +95,7 @@ static void census_end(struct tracker *tracker)
     }
     census->running = false;
     census->ended_us = tracker->context.now_us;
+    tracker->counted = true;
     tracker->survey_due_us = 0;
 }
 
@@ -137,7 +146,8 @@ static void census_slice(void *data)
     struct tracker *tracker = data;
     struct census *census = &tracker->census;
     uint64_t began_cpu_us = thread_cpu_us();
-    uint64_t began_us = tracker->context.now_us = tracker_now_us(tracker);
+    uint64_t began_us = tracker_now_us(tracker);
+    set_clock(tracker, began_us);
     while (census->running && tracker_now_us(tracker) - began_us < CENSUS_SLICE_US)
         census_step(tracker);
     census->cost_us += thread_cpu_us() - began_cpu_us;
@@ -241,7 +251,7 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
     if (!context->now_us)
         tracker->drained_paused_us = snapshot->paused_us;
     tracker->paused_us = snapshot->paused_us;
-    context->now_us = max_u64(context->now_us, snapshot->now_us - snapshot->paused_us);
+    set_clock(tracker, max_u64(context->now_us, snapshot->now_us - snapshot->paused_us));
     context_from_terms(context, snapshot, terms);
     context->page_bytes = (uint64_t)getpagesize();
     tracker->cache_bytes = followed_cache_bytes(memory);

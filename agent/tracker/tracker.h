@@ -42,6 +42,7 @@ struct tracker {
     int mounts_watch;
     bool mounts_changed; /* since the filesystems were listed */
     bool deaf;           /* its programs do not run, so their silence means nothing */
+    bool counted;        /* a census has ended */
     struct census census;
     struct file_id untracked[MAX_UNTRACKED];
     size_t untracked_count;

@@ -60,14 +60,20 @@ static void read_file(struct file_id id, uint32_t mib, enum manner manner)
     read_pages(id, mib, manner, set_of_first(HEAT_RANGE_PAGES));
 }
 
+static void sight_as(struct sighting seen, uint32_t mib)
+{
+    seen.file_bytes = mib * MIB;
+    seen.cached = set_of_first(HEAT_RANGE_PAGES);
+    for (; seen.index < mib; seen.index++)
+        learn_sighting(&table, &context, &seen, &traffic);
+}
+
 static void sight(struct file_id id, uint32_t mib, bool mapped, uint8_t rank)
 {
-    for (uint32_t index = 0; index < mib; index++)
-        learn_sighting(&table, &context,
-                       &(struct sighting){id, mib * MIB, set_of_first(HEAT_RANGE_PAGES), index,
-                                          mapped, id.inode == HEAT_DEVICE_INODE, false, rank,
-                                          false},
-                       &traffic);
+    sight_as(
+        (struct sighting){
+            .file = id, .mapped = mapped, .claimed = id.inode == HEAT_DEVICE_INODE, .rank = rank},
+        mib);
 }
 
 static struct heat_summary summary(void)
@@ -136,6 +142,32 @@ TEST(cache_from_before_the_agent_ages_from_its_first_sighting)
     context.now_us += COLD_AGE_US;
     sight(file(1), 4, false, RANK_NORMAL);
     assert_int_equal(choose(EVICT_COLD, GIB), 4);
+}
+
+TEST(a_squeeze_at_the_start_takes_what_nobody_has_seen_used_and_then_follows_the_kernel)
+{
+    table.blind_until = ticks(context.now_us);
+    read_file(file(1), 4, IN_SEQUENCE);
+    sight_as((struct sighting){.file = file(2), .active = true}, 4);
+    sight(file(3), 4, false, RANK_NORMAL);
+    context.now_us += SEC / 2;
+    assert_int_equal(choose(EVICT_EXPENDABLE, GIB), 0);
+    for (uint64_t inode = 3; inode >= 1; inode--) {
+        assert_int_equal(evict(EVICT_ANY, 4 * MIB), 4);
+        assert_true(jobs[0].file.inode == inode && jobs[3].file.inode == inode);
+    }
+}
+
+TEST(a_read_of_cache_from_before_the_agent_is_no_stream_but_one_of_read_ahead_is)
+{
+    table.blind_until = ticks(context.now_us);
+    sight(file(1), 4, false, RANK_NORMAL);
+    context.now_us += SEC;
+    sight(file(2), 2, false, RANK_NORMAL);
+    read_file(file(1), 4, IN_SEQUENCE);
+    read_file(file(2), 2, IN_SEQUENCE);
+    assert_int_equal(summary().working_bytes, 4 * MIB);
+    assert_int_equal(summary().streamed_bytes, 2 * MIB);
 }
 
 TEST(a_stream_goes_before_older_data_in_use)
@@ -389,14 +421,6 @@ TEST(each_of_the_six_inputs_moves_the_temperature)
 
 #define CASE(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
-static void sight_as(struct sighting sighting, uint32_t mib)
-{
-    sighting.file_bytes = mib * MIB;
-    sighting.cached = set_of_first(HEAT_RANGE_PAGES);
-    for (; sighting.index < mib; sighting.index++)
-        learn_sighting(&table, &context, &sighting, &traffic);
-}
-
 static size_t count_evictions(enum evict_reach reach)
 {
     (void)summary();
@@ -479,6 +503,8 @@ int main(void)
         CASE(a_sampled_range_counts_as_used_until_the_drain),
         CASE(only_what_reached_the_cold_age_is_chosen),
         CASE(cache_from_before_the_agent_ages_from_its_first_sighting),
+        CASE(a_squeeze_at_the_start_takes_what_nobody_has_seen_used_and_then_follows_the_kernel),
+        CASE(a_read_of_cache_from_before_the_agent_is_no_stream_but_one_of_read_ahead_is),
         CASE(a_stream_goes_before_older_data_in_use),
         CASE(a_small_batch_holds_the_oldest_ranges),
         CASE(only_the_unused_pages_of_a_range_go),

@@ -89,6 +89,23 @@ def test_a_squeeze_takes_the_stream_first_and_hot_data_comes_back_after_it(guest
         assert guest.cached("/xfs/cold") == 0
 
 
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_squeeze_on_a_new_agent_spares_what_was_in_use_before_it(guests, kernel):
+    guest = guests[kernel]
+    for mount in ("/ext4", "/xfs"):
+        guest.work("read", f"{mount}/hot", passes=8).wait()
+        guest.work("read", f"{mount}/cold").wait()
+    guest.work("read", "/ext4/mapped").wait()
+    with agent_in(guest, reclaim={"min_footprint": "0"}) as channel:
+        guest.work("read", "/ext4/mapped").wait()
+        report_when(channel, lambda r: r["idle_bytes"][0] >= 160 * MiB)
+        goal = footprint(channel) - 80 * MiB
+        lease(channel, footprint_bytes=goal)
+        wait_for(lambda: footprint(channel) < goal + 2 * MiB)
+        assert guest.cached("/ext4/hot") == guest.cached("/xfs/hot") == FILES["hot"]
+        assert guest.cached("/ext4/mapped") == FILES["mapped"]
+
+
 def test_cold_pages_between_hot_ones_go_and_what_comes_back_is_counted(guest):
     guest.write("/run/reads", reads.even(FILES["cold"], 60000, one_in=20).packed)
     with agent_in(guest, reclaim={"cold_age": "3s"}) as channel:

@@ -109,6 +109,8 @@ static void observe_guest(struct sim_guest *guest)
     guest->context = (struct heat_context){
         .now_us = guest->now_us, .page_bytes = HEAT_PAGE_BYTES, .kernel_reclaimed = true};
     context_from_terms(&guest->context, snapshot, &terms);
+    if (!guest->census_due_us)
+        guest->table.blind_until = ticks(guest->now_us);
     cache_drain(&guest->cache, &guest->table, &guest->context, &guest->reading.traffic);
     if (guest->now_us >= guest->census_due_us &&
         (!guest->census_due_us || guest->cache.stolen_bytes != guest->census_stolen_bytes)) {
