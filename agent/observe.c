@@ -177,13 +177,13 @@ int observe(struct agent *agent)
     memory.stall_us = psi_stall_us();
     if (memory.usable_bytes + memory.balloon_bytes > agent->largest_bytes) { /* hot-plugged */
         agent->largest_bytes = memory.usable_bytes + memory.balloon_bytes;
-        snapshot->memory_end = memory_end();
+        snapshot->memory_end = memory_map("").end;
     }
     snapshot->memory = memory;
     snapshot->leased = snapshot->now_us < agent->lease_ends_us;
     snapshot->lease = agent->lease;
     snapshot->only_sorting = agent->only_sorting;
-    if (agent->policy.names.stage != NAMES_IN_USE)
+    if (agent->policy.names.stage == NAMES_TURNING && agent->surveyed_at_us != snapshot->now_us)
         survey_names(agent);
     snapshot->names = agent->names;
     snapshot->compacting = agent->compacting;

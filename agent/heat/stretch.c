@@ -7,8 +7,8 @@
 
 #include "common/units.h"
 
-#define CONVINCING_PAGES \
-    256                    /* 128 records of 8 KiB, or 8 reads of 128 KiB: by chance, 1 in 3,000 */
+/* 128 records of 8 KiB, or 8 reads of 128 KiB: by chance, 1 in 3,000. */
+#define CONVINCING_PAGES 256
 #define PAGES_PER_TABLE 64 /* the most that count, so that one long read is not many */
 
 static bool is_busy(const struct table_use *tables, size_t first, size_t end)

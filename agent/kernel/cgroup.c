@@ -149,17 +149,11 @@ void cgroup_find_ranks(int root, const char *protect, const char *first, struct 
         cgroup_walk(root, "/", rank_cgroup, &(struct search){protect, first, out});
 }
 
-static bool is_within(const char *path, const char *ancestor)
-{
-    size_t length = strcmp(ancestor, "/") == 0 ? 0 : strlen(ancestor);
-    return strncmp(path, ancestor, length) == 0 && (path[length] == '/' || path[length] == '\0');
-}
-
 enum heat_rank cgroup_rank_of(const struct cgroup_ranks *ranks, const char *path)
 {
     enum heat_rank rank = RANK_NORMAL;
     for (size_t i = 0; i < ranks->count; i++)
-        if (ranks->ranks[i] > rank && is_within(path, ranks->paths[i]))
+        if (ranks->ranks[i] > rank && path_is_within(path, ranks->paths[i]))
             rank = ranks->ranks[i];
     return rank;
 }
@@ -208,7 +202,7 @@ static bool reclaim_subtree(int dir, const char *path, void *data)
     if (rank == RANK_PROTECTED)
         return false;
     for (size_t i = 0; i < ranks->count; i++)
-        if (ranks->ranks[i] == RANK_PROTECTED && is_within(ranks->paths[i], path))
+        if (ranks->ranks[i] == RANK_PROTECTED && path_is_within(ranks->paths[i], path))
             return true;
     if (rank < reclaim->rank)
         return true;

@@ -174,25 +174,39 @@ uint64_t memory_percpu_free_bytes(void)
     return zoneinfo_parse(text, (uint64_t)getpagesize());
 }
 
-uint64_t iomem_parse(const char *text)
+static bool starts_with(const char *text, const char *start)
 {
-    uint64_t end = 0;
-    for (const char *line = text; line; line = next_line(line)) {
-        const char *dash = line + strcspn(line, "-\n");
-        char *after;
-        if (*dash != '-')
-            continue;
-        uint64_t last = strtoull(dash + 1, &after, 16);
-        if (strncmp(after, " : System RAM", strlen(" : System RAM")) == 0 && last < LARGEST_BYTES)
-            end = max_u64(end, last + 1);
-    }
-    return end > 1 ? end : UNKNOWN; /* without CAP_SYS_ADMIN every address reads as 0 */
+    return strncmp(text, start, strlen(start)) == 0;
 }
 
-uint64_t memory_end(void)
+/* What virtio-mem has plugged is listed below its device, and indented. */
+struct address_map iomem_parse(const char *text)
 {
+    struct address_map map = {0};
+    for (const char *line = text; line; line = next_line(line)) {
+        char *at;
+        uint64_t first = strtoull(line, &at, 16);
+        uint64_t last = *at == '-' ? strtoull(at + 1, &at, 16) : UNKNOWN;
+        if (last >= LARGEST_BYTES)
+            continue;
+        uint64_t bytes = *line == ' ' ? 0 : sub_u64(last, first);
+        if (starts_with(at, " : System RAM")) {
+            map.end = max_u64(map.end, last + 1);
+            map.boot_bytes += bytes;
+        } else if (starts_with(at, " : virtio")) {
+            map.device_bytes += bytes;
+        }
+    }
+    map.end = map.end > 1 ? map.end : UNKNOWN; /* without CAP_SYS_ADMIN every address reads as 0 */
+    return map;
+}
+
+struct address_map memory_map(const char *root)
+{
+    char path[PATH_MAX];
     char text[4 * TEXT_BYTES];
-    return file_read(AT_FDCWD, "/proc/iomem", text, sizeof(text)) < 0 ? UNKNOWN : iomem_parse(text);
+    (void)snprintf(path, sizeof(path), "%s/proc/iomem", root);
+    return iomem_parse(file_read(AT_FDCWD, path, text, sizeof(text)) < 0 ? "" : text);
 }
 
 bool memory_uses_mglru(void)

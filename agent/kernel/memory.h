@@ -18,9 +18,14 @@ uint64_t memory_stranded_bytes(uint64_t order);
 uint64_t zoneinfo_parse(const char *text, uint64_t page_bytes);
 uint64_t memory_percpu_free_bytes(void);
 
-/* The address at which the last range of RAM ends, or UNKNOWN. */
-uint64_t iomem_parse(const char *text);
-uint64_t memory_end(void);
+struct address_map {
+    uint64_t end;          /* of the last range of RAM, or UNKNOWN */
+    uint64_t boot_bytes;   /* the RAM that is no device's */
+    uint64_t device_bytes; /* all that virtio-mem could plug */
+};
+
+struct address_map iomem_parse(const char *text);
+struct address_map memory_map(const char *root); /* root is "" but in tests */
 
 bool memory_uses_mglru(void);
 

@@ -7,8 +7,8 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
+#include "agent/kernel/file.h"
 #include "common/cleanup.h"
-#include "common/sysfile.h"
 #include "common/units.h"
 
 #define MOUNTINFO "/proc/self/mountinfo"
@@ -106,12 +106,9 @@ const struct mount *mounts_find(const struct mounts *mounts, uint32_t device)
 
 static bool passes_a_server(const struct mounts *mounts, const char *path)
 {
-    for (const struct mount *other = mounts->items; other < mounts->items + mounts->count;
-         other++) {
-        size_t length = strcmp(other->path, "/") == 0 ? 0 : strlen(other->path);
-        if (!other->local && strncmp(path, other->path, length) == 0 && strchr("/", path[length]))
+    for (const struct mount *other = mounts->items; other < mounts->items + mounts->count; other++)
+        if (!other->local && path_is_within(path, other->path))
             return true;
-    }
     return false;
 }
 

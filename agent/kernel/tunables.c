@@ -31,6 +31,7 @@ static const struct {
 
 /* What the kernel has in place of 0, 1 and so on. */
 static const char *const words[TUNABLE_COUNT][4] = {
+    [TUNABLE_DAMON_STAT] = {"N", "Y"},
     [TUNABLE_ONLINE_POLICY] = {"contig-zones", "auto-movable"},
     [TUNABLE_AUTO_ONLINE] = {"offline", "online", "online_kernel", "online_movable"},
 };
@@ -53,7 +54,7 @@ static uint64_t read_setting(const struct tunables *tunables, const char *path)
     for (uint64_t value = 0; word_for(path, value); value++)
         if (strcmp(text, word_for(path, value)) == 0)
             return value;
-    return *text == 'Y' || *text == 'N' ? *text == 'Y' : take_u64(&digits);
+    return take_u64(&digits);
 }
 
 static int write_setting(const struct tunables *tunables, const char *path, uint64_t value)

@@ -7,15 +7,8 @@
 #include <linux/virtio_ids.h>
 #include <string.h>
 
+#include "agent/kernel/file.h"
 #include "common/cleanup.h"
-#include "common/sysfile.h"
-
-static DIR *open_below(const char *root, const char *path)
-{
-    char full[PATH_MAX];
-    (void)snprintf(full, sizeof(full), "%s%s", root, path);
-    return opendir(full);
-}
 
 static int read_attribute(DIR *dir, const struct dirent *entry, const char *name, char *text,
                           size_t size)
@@ -64,23 +57,40 @@ static bool poisons_free_pages(const char *root, const char *features)
     return poisons && has_feature(features, VIRTIO_BALLOON_F_PAGE_POISON);
 }
 
-struct balloon virtio_find_balloon(const char *root)
+/* Its features outlast an unloaded driver; the link to the driver does not. */
+static enum virtio_device find_device(const char *root, unsigned id, char *features, size_t size)
 {
     AUTO_DIR DIR *dir = open_below(root, "/sys/bus/virtio/devices");
-    char text[256];
+    enum virtio_device found = VIRTIO_ABSENT;
+    char text[32];
     for (const struct dirent *entry; dir && (entry = readdir(dir));) {
         if (read_attribute(dir, entry, "device", text, sizeof(text)) < 0 ||
-            strtoul(text, NULL, 16) != VIRTIO_ID_BALLOON)
+            strtoul(text, NULL, 16) != id)
             continue;
-        /* The features outlast an unloaded driver; the link to it does not. */
-        bool bound = read_attribute(dir, entry, "driver", text, sizeof(text)) != -ENOENT;
-        if (bound && read_attribute(dir, entry, "features", text, sizeof(text)) == 0)
-            return (struct balloon){
-                .present = true,
-                .reporting = has_feature(text, VIRTIO_BALLOON_F_REPORTING) &&
-                             !poisons_free_pages(root, text),
-                .deflate_on_oom = has_feature(text, VIRTIO_BALLOON_F_DEFLATE_ON_OOM),
-            };
+        if (read_attribute(dir, entry, "driver", text, sizeof(text)) != -ENOENT) {
+            (void)read_attribute(dir, entry, "features", features, size);
+            return VIRTIO_BOUND;
+        }
+        found = VIRTIO_UNBOUND;
     }
-    return (struct balloon){0};
+    return found;
+}
+
+struct balloon virtio_find_balloon(const char *root)
+{
+    char features[256];
+    if (find_device(root, VIRTIO_ID_BALLOON, features, sizeof(features)) != VIRTIO_BOUND)
+        return (struct balloon){0};
+    return (struct balloon){
+        .present = true,
+        .reporting = has_feature(features, VIRTIO_BALLOON_F_REPORTING) &&
+                     !poisons_free_pages(root, features),
+        .deflate_on_oom = has_feature(features, VIRTIO_BALLOON_F_DEFLATE_ON_OOM),
+    };
+}
+
+enum virtio_device virtio_find_mem(const char *root)
+{
+    char features[256];
+    return find_device(root, VIRTIO_ID_MEM, features, sizeof(features));
 }

@@ -10,6 +10,13 @@ struct balloon {
     bool deflate_on_oom;
 };
 
+enum virtio_device {
+    VIRTIO_ABSENT,
+    VIRTIO_UNBOUND, /* it has no driver */
+    VIRTIO_BOUND,
+};
+
 /* root is "" but in tests. Gives the device node of the serial port with this name. */
 int virtio_find_port(const char *root, const char *name, char *path, size_t size);
 struct balloon virtio_find_balloon(const char *root);
+enum virtio_device virtio_find_mem(const char *root);

@@ -8,9 +8,7 @@
 #define NOTED_DRAINS 8 /* in a busy range, a page can look used for this many drains too long */
 #define WORD_SHIFT (HEAT_PAGE_SHIFT + 6)
 #define PIPE_BYTES 65536
-#define METADATA_PAGES                                                         \
-    4 /* ext4 reads this far ahead of a directory, each time that it is listed \
-       */
+#define METADATA_PAGES 4    /* ext4 reads this far ahead whenever it lists a directory */
 #define RANGES_PER_BLOCK 46 /* and as many blocks cover the 2 GiB that one call can move */
 #define THIN_SAMPLE (16 * HEAT_SAMPLE)
 #define THIN_AFTER (8 * THIN_SAMPLE) /* so that a count is at most an eighth short */
@@ -252,8 +250,7 @@ static __always_inline bool is_write(enum access_kind kind)
     return kind == ACCESS_WRITE || kind == ACCESS_WRITE_FAULT;
 }
 
-/* Knows a file by the address of its cache, which takes the fewest loads. A difference is a number.
- */
+/* Knows a file by its cache's address, which takes the fewest loads. A difference is a number. */
 static __always_inline __u64 hash_of(const void *cache, __u64 start, enum access_kind kind)
 {
     const __u64 odd = 0x9e3779b97f4a7c15ULL;

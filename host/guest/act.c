@@ -8,8 +8,7 @@
 #define LEASE_TTL_US (45 * SEC)
 
 #define NUDGE_GAP_US (2 * SEC)
-#define CHANNEL_RETRY_US \
-    (60 * SEC) /* a refusal seldom passes, and each try is a line in libvirt's log */
+#define CHANNEL_RETRY_US (60 * SEC) /* a refusal seldom passes, and libvirt logs each */
 
 static void send_lease(const struct guest *guest)
 {

@@ -3,9 +3,8 @@
 #include "host/policy/price.h"
 #include "host/policy/trend.h"
 
-#define EPISODE_US                                                                 \
-    (5 * SEC) /* longer than a gap between reports, or a burst that ends by itself \
-               */
+/* Longer than a gap between reports, or a burst that ends by itself. */
+#define EPISODE_US (5 * SEC)
 #define ROUND_BYTES (32 * MIB) /* the figure is no more exact, and people type it */
 
 static bool thrashes_at_its_limit(const struct round *round, const struct policy_guest *guest)

@@ -41,7 +41,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         require(known(guest.usable_bytes) && known(guest.free_bytes) && known(guest.cache_bytes));
     require(zoneinfo_parse(text, PAGE_BYTES) % PAGE_BYTES == 0);
     require(buddyinfo_parse(text, 2, PAGE_BYTES) <= buddyinfo_parse(text, 9, PAGE_BYTES));
-    require(iomem_parse(text) > 0);
+    require(iomem_parse(text).end > 0);
     (void)psi_parse(text);
     (void)diskstats_parse(text, text);
     (void)swaps_include_disk(text);

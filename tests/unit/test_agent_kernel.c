@@ -107,9 +107,10 @@ TEST(ram_ends_with_its_last_range_not_its_largest)
 {
     assert_int_equal(
         iomem_parse("00100000-bffdffff : System RAM\n  01000000-01ffffff : Kernel code\n"
-                    "100000000-13fffffff : System RAM\n140000000-1bfffffff : PCI Bus"),
+                    "100000000-13fffffff : System RAM\n140000000-1bfffffff : PCI Bus")
+            .end,
         5 * GIB);
-    assert_false(known(iomem_parse("00000000-00000000 : System RAM")));
+    assert_false(known(iomem_parse("00000000-00000000 : System RAM").end));
 }
 
 TEST(stall_is_the_some_total)
