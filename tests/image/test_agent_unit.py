@@ -81,6 +81,28 @@ def test_it_pages_another_users_memory_out_to_zram(guest, engine):
     assert refusals(guest, UNIT) == []
 
 
+def test_it_pages_another_users_tmpfs_out_to_zram(guest):
+    configure(guest, "restart", reclaim={"cold_age": "3s"}, swap={"zram_size": "256M"})
+    wait_for(lambda: "/dev/zram" in guest.read("/proc/swaps"))
+    guest.run("cd /dev/shm; yes | head -c 32M >cold; chown nobody cold; chmod 600 cold")
+    try:
+        wait_for(lambda: guest.cached("/dev/shm/cold") < MiB, PATIENCE_S, interval=1)
+    finally:
+        guest.run("rm /dev/shm/cold")
+    assert refusals(guest, UNIT) == []
+
+
+def test_it_frees_cold_names(guest):
+    configure(guest, "restart")
+    guest.run("set -e; mkdir /var/tmp/tree; cd /var/tmp/tree; seq 60000 | xargs touch; sync",
+              PATIENCE_S)
+    held = guest.meminfo()["SReclaimable"]
+    assert held > 64 * MiB
+    configure(guest, "reload", reclaim={"cold_age": "2s"})
+    wait_for(lambda: guest.meminfo()["SReclaimable"] < held - 32 * MiB, PATIENCE_S, interval=1)
+    assert refusals(guest, UNIT) == []
+
+
 def test_it_reclaims_through_the_cgroup_hierarchy(guest):
     configure(guest, "restart", reclaim={"engine": "lru", "cold_age": "3s"})
     guest.run("head -c 64M /dev/vdb >/var/tmp/copy; sync")

@@ -1,7 +1,7 @@
 """A guest that holds a hot and a cold part of each kind of memory, and what became of each."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -36,6 +36,8 @@ class Kind:
     disks: list[Disk] = field(default_factory=list)
     modules: list[str] = field(default_factory=list)
     named: str = ""  # how the agent names it, if it does not follow it
+    programs: list[str] = field(default_factory=list)
+    devices_xml: str = ""  # of vhost-user devices, which need the guest's memory shared
 
 
 def fate(left: bool, written: bool = False) -> str:
@@ -99,7 +101,7 @@ KINDS = {
         files_in("/snap", "cd /snap; btrfs subvolume create a; ln -s a/file hot; "
                           "dd if=/dev/zero of=a/file bs=1M count=12; "
                           "btrfs subvolume snapshot a b; ln -s b/file cold"),
-        [Disk({}, "btrfs", mount="/snap")], named="/snap ("),
+        [Disk({}, "btrfs", mount="/snap")], named="/snap (", programs=["btrfs"]),
     "overlay on ext4": Kind(
         files_in("/overlay", "mkdir /overlay /upper; mount -t overlay -o lowerdir=/lower:/upper "
                              "overlay /overlay"), [Disk(FILES, mount="/lower")], ["overlay"]),
@@ -124,13 +126,15 @@ KINDS = {
 
 
 class Sample:
-    def __init__(self, host: Host, kernel: str, wanted: Iterable[str]) -> None:
-        self._kinds = {name: KINDS[name] for name in wanted}
-        disks = [disk for kind in self._kinds.values() for disk in kind.disks]
+    def __init__(self, host: Host, kernel: str, kinds: Mapping[str, Kind]) -> None:
+        self._kinds = kinds
+        disks = [disk for kind in kinds.values() for disk in kind.disks]
+        devices = "".join(kind.devices_xml for kind in kinds.values())
         self.guest = host.boot(Spec(
             memory=GiB, kernel=kernel, disks=disks, swap=256 * MiB,
-            modules=[module for kind in self._kinds.values() for module in kind.modules],
-            programs=[Path(find_tool("btrfs"))]))
+            modules=[module for kind in kinds.values() for module in kind.modules],
+            programs=[Path(find_tool(name)) for kind in kinds.values() for name in kind.programs],
+            devices_xml=devices, shared_memory=bool(devices)))
         self._fate_of = {name: kind.start(self.guest) for name, kind in self._kinds.items()}
         self._devices = [f"vd{chr(ord('a') + index)}" for index in range(len(disks))]
         self._read_before = self._read_bytes()

@@ -7,7 +7,7 @@ import pytest
 
 from agent_support import QUICK, agent_in, report_when
 from harness import BUILD, KiB, MiB, Spec, wait_for
-from kinds import Sample
+from kinds import KINDS, Sample
 
 FATES = {"btrfs snapshots": "leaves", "tmpfs, to swap": "leaves", "names and inodes": "leaves",
          "half of a mapped file": "leaves", "a covered mount": "named",
@@ -15,7 +15,7 @@ FATES = {"btrfs snapshots": "leaves", "tmpfs, to swap": "leaves", "names and ino
 
 
 def test_cold_memory_of_each_kind_leaves_and_nothing_in_use_does(host):
-    sample = Sample(host, "6.12", FATES)
+    sample = Sample(host, "6.12", {name: KINDS[name] for name in FATES})
     try:
         wait_for(lambda: sample.fates() == FATES, 120, interval=1)
     finally:

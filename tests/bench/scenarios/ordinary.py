@@ -35,7 +35,7 @@ class Case:
     returned_at_least: float
     again_at_most: float
     cold_age_s: int = 10
-    duration_s: int = 60
+    deadlines_s: tuple[int, ...] = (60,)
 
 
 Cases = dict[Variant, Case]
@@ -107,17 +107,17 @@ def names(host: Host, spec: Spec) -> Start:
 
 
 CASES = {
-    Variant("ebb, warm on btrfs"): Case(on_btrfs, 90, 0.5, 40, 180),
-    Variant("ebb, warm on compressed subvolumes"): Case(on_subvolumes, 90, 0.5, 40, 180),
+    Variant("ebb, warm on btrfs"): Case(on_btrfs, 90, 0.5, 40, (180,)),
+    Variant("ebb, warm on compressed subvolumes"): Case(on_subvolumes, 90, 0.5, 40, (180,)),
     Variant("ebb, cold", "5.10"): Case(cold_file, 80, 1),
-    Variant("ebb, cold", "newest"): Case(cold_file, 97, 0.1),
+    Variant("ebb, cold", "newest"): Case(cold_file, 97, 0.1, deadlines_s=(30, 60)),
     Variant("ebb, anon", "newest"): Case(cold_program, 80, 1),
     Variant("ebb, half of a mapping"): Case(half_mapped, 80, 0.5),
     Variant("ebb, half of a mapping", "6.1"): Case(half_mapped, 80, 0.5),
-    Variant("ebb, names"): Case(names, 80, 0, duration_s=90),
-    Variant("ebb, names", "newest"): Case(names, 80, 0, duration_s=90),
+    Variant("ebb, names"): Case(names, 80, 0, deadlines_s=(90,)),
+    Variant("ebb, names", "newest"): Case(names, 80, 0, deadlines_s=(90,)),
 }
-TMPFS = {Variant("ebb, tmpfs", kernel): Case(cold_tmpfs, 80, 1, duration_s=100)
+TMPFS = {Variant("ebb, tmpfs", kernel): Case(cold_tmpfs, 80, 1, deadlines_s=(100,))
          for kernel in ("6.12", "newest")}
 
 
@@ -125,7 +125,7 @@ TMPFS = {Variant("ebb, tmpfs", kernel): Case(cold_tmpfs, 80, 1, duration_s=100)
 class Outcome:
     release: str
     cold_bytes: int
-    returned_percent: float
+    returned_percent: dict[int, float]
     again_percent: float
 
 
@@ -136,11 +136,12 @@ def measure(cases: Cases, host: Host, variant: Variant, options: Options) -> Out
     meter = HarmMeter(guest)
     with MemoryTrace([guest]) as trace:
         guest.agent.start({"reclaim": {"cold_age": f"{case.cold_age_s}s"}})
-        trace.sleep_until(options.seconds(case.duration_s))
+        trace.sleep_until(options.seconds(case.deadlines_s[-1]))
     harm = meter.read()
     require_running(guest, start.loads)
-    return Outcome(".".join(guest.run("uname -r").split(".")[:2]), start.cold_bytes,
-                   100 * (trace.at(0) - trace.at(case.duration_s)) / start.cold_bytes,
+    returned = {moment: 100 * (trace.at(0) - trace.at(moment)) / start.cold_bytes
+                for moment in case.deadlines_s}
+    return Outcome(".".join(guest.run("uname -r").split(".")[:2]), start.cold_bytes, returned,
                    100 * (harm.file + harm.anon) / start.kept_bytes)
 
 
@@ -149,13 +150,15 @@ def run(cases: Cases, options: Options) -> Result:
     outcomes = run_variants(options, list(cases), functools.partial(measure, cases))
     for variant, outcome in outcomes.items():
         case, name = cases[variant], variant.method.removeprefix("ebb, ")
+        returned = outcome.returned_percent.items()
         result.rows.append({"Case": name, "Kernel": outcome.release,
                             "Cold": mib(outcome.cold_bytes),
-                            "Returned": f"{outcome.returned_percent:.1f}% at {case.duration_s} s",
+                            "Returned": ", ".join(f"{share:.1f}% at {moment} s"
+                                                  for moment, share in returned),
                             "Read again": f"{outcome.again_percent:.2f}%"})
         result.targets += [
-            Target(f"{name}, {outcome.release}: returned", outcome.returned_percent, "%",
-                   at_least=case.returned_at_least),
+            *(Target(f"{name}, {outcome.release}, {moment} s: returned", share, "%",
+                     at_least=case.returned_at_least) for moment, share in returned),
             Target(f"{name}, {outcome.release}: read again", outcome.again_percent, "%",
                    at_most=case.again_at_most),
         ]

@@ -1,0 +1,71 @@
+"""Filesystems that need more than a cloud kernel and a disk."""
+
+import os
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+from agent_support import wait_until_evicted
+from harness import Disk, KiB, MiB, holds_for, wait_for
+from kinds import FILES, KINDS, WRITE, Kind, Sample, files_in
+
+
+@pytest.mark.parametrize("name, modules, fate", [("f2fs", ["crc32_generic"], "leaves"),
+                                                 ("exfat", ["nls_utf8"], "named")])
+def test_a_filesystem_that_the_agent_has_never_heard_of_works_or_is_named(host, name, modules, fate):
+    make = f"mkfs.{name} /dev/vda; mkdir /new; mount -t {name} /dev/vda /new; "
+    kind = Kind(files_in("/new", make + WRITE.format("/new")), [Disk({}, "", free=256 * MiB)],
+                [*modules, name], "/new (", [f"mkfs.{name}"])
+    sample = Sample(host, "general", {name: kind})
+    wait_for(lambda: sample.fates() == {name: fate}, 60, interval=1)
+    assert holds_for(lambda: sample.read_again_bytes() < 128 * KiB, 10, interval=1)
+    assert sample.guest.cached("/new/hot") == FILES["hot"]
+
+
+@pytest.fixture
+def virtiofsd(host):
+    program = shutil.which("virtiofsd", path="/usr/libexec:/usr/lib/qemu")
+    if not program or os.geteuid() != 0:
+        pytest.skip("it needs root, and virtiofsd, which has a package of its own from Debian 13")
+    shared, socket = host.directory / "shared", host.directory / "virtiofs"
+    shared.mkdir()
+    for name, size in FILES.items():
+        (shared / name).write_bytes(os.urandom(size))
+    server = subprocess.Popen([program, f"--socket-path={socket}", "-o", f"source={shared}",
+                               "-o", "cache=always"])
+    (host.directory / "virtiofsd.pid").write_text(str(server.pid))
+    wait_for(socket.exists)
+    socket.chmod(0o666)
+    yield socket
+    server.kill()
+    server.wait()
+
+
+def signal_tree(pid, number):
+    """virtiofsd serves from a child."""
+    with open(f"/proc/{pid}/task/{pid}/children") as children:
+        for each in (pid, *map(int, children.read().split())):
+            os.kill(each, number)
+
+
+def test_virtiofs_is_named_and_a_stopped_server_hangs_nothing(host, virtiofsd):
+    kind = Kind(files_in("/shared", "mkdir /shared; mount -t virtiofs shared /shared"), [],
+                ["virtiofs"], "/shared (",
+                devices_xml=f"""<filesystem type='mount'><driver type='virtiofs' queue='1024'/>
+                    <source socket='{virtiofsd}'/><target dir='shared'/></filesystem>""")
+    sample = Sample(host, "6.12", {"virtiofs": kind, "ext4": KINDS["ext4"]})
+    guest = sample.guest
+    wait_for(lambda: sample.fates() == {"virtiofs": "named", "ext4": "leaves"}, 60, interval=1)
+    assert {name: guest.cached(f"/shared/{name}") for name in FILES} == FILES
+
+    server = int((host.directory / "virtiofsd.pid").read_text())
+    signal_tree(server, signal.SIGSTOP)
+    try:
+        guest.run("mkdir /later; mount -t tmpfs tmpfs /later")  # so that it judges mounts anew
+        guest.work("read", "/ext4/cold").wait()
+        wait_until_evicted(guest, "/ext4/cold")
+        assert "/shared (virtiofs" in guest.run("ebb-agent status")
+    finally:
+        signal_tree(server, signal.SIGCONT)
