@@ -32,7 +32,6 @@ static void survey_names(struct agent *agent)
         config->reclaim.enabled && config->reclaim.engine == ENGINE_AUTO && !config->dry_run &&
         !ranks->overflow && !memchr(ranks->ranks, RANK_PROTECTED, ranks->count) &&
         known_or(agent->tunables.own[TUNABLE_CACHE_PRESSURE].value, 0) > 0 && names_can_turn();
-    agent->names.bystander_bytes = names_bystander_bytes();
 }
 
 /* What seldom changes. */
@@ -186,6 +185,7 @@ int observe(struct agent *agent)
     if (agent->policy.names.stage == NAMES_TURNING && agent->surveyed_at_us != snapshot->now_us)
         survey_names(agent);
     snapshot->names = agent->names;
+    snapshot->names.bystander_bytes = names_bystander_bytes();
     snapshot->compacting = agent->compacting;
     snapshot->compaction_cpu_us = agent->counters.compaction_cpu_us;
 

@@ -14,6 +14,8 @@
 #define DROP_CACHES "/proc/sys/vm/drop_caches"
 #define ROUND_PPM (2 * PPM / 100)
 #define TEXT_BYTES 16384
+#define XFS_BLOCK_BYTES (4 * KIB) /* each one's default */
+#define ZFS_RECORD_BYTES (128 * KIB)
 
 static uint64_t figure(const char *path, const char *key, unsigned column)
 {
@@ -59,7 +61,6 @@ uint64_t names_turn(void)
 
 uint64_t names_bystander_bytes(void)
 {
-    uint64_t uses =
-        figure("/proc/fs/xfs/stat", "buf ", 0) + figure("/proc/spl/kstat/zfs/arcstats", "hits ", 1);
-    return uses * 4 * KIB;
+    return figure("/proc/fs/xfs/stat", "buf ", 0) * XFS_BLOCK_BYTES +
+           figure("/proc/spl/kstat/zfs/arcstats", "hits ", 1) * ZFS_RECORD_BYTES;
 }

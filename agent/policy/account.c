@@ -91,7 +91,7 @@ static void advise(const struct agent_config *config, const struct snapshot *sna
           snapshot->tracking ? "keep that data on a local disk that is mounted in plain sight"
                              : "mend what keeps the heat engine from running");
     offer(report, account->stuck_names_bytes,
-          "write 2 to /proc/sys/vm/drop_caches at a quiet hour; names in use are then read again");
+          "write 2 to /proc/sys/vm/drop_caches at a quiet hour; what is in use is then read again");
     offer(report, snapshot->reporting ? 0 : snapshot->memory.free_bytes,
           "switch free page reporting on, with `ebbctl enable` on the host and a restart");
 }

@@ -50,7 +50,7 @@ static const char *obstacle(const struct filesystem_sighting *seen, const struct
     if (seen->kind == FILESYSTEM_DEVICES)
         return NULL;
     if (seen->kind == FILESYSTEM_SERVED)
-        return "it is on no local disk";
+        return "it has no block device of its own";
     AUTO_FD int fd = mounts_reach(mounts, seen->device, &mount);
     if (fd < 0)
         return fd == -ENODEV ? "only another namespace has it" : "another mount covers it";

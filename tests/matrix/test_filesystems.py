@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from agent_support import wait_until_evicted
+from agent_support import report_when, wait_until_evicted
 from harness import Disk, KiB, MiB, holds_for, wait_for
 from kinds import FILES, KINDS, WRITE, Kind, Sample, files_in
 
@@ -69,3 +69,17 @@ def test_virtiofs_is_named_and_a_stopped_server_hangs_nothing(host, virtiofsd):
         assert "/shared (virtiofs" in guest.run("ebb-agent status")
     finally:
         signal_tree(server, signal.SIGCONT)
+
+
+def test_names_stay_from_the_first_moment_while_xfs_uses_its_own_cache(host):
+    listing = Kind(lambda guest: keep_listing(guest, "/xfs/many"), [Disk({}, "xfs", mount="/xfs")])
+    sample = Sample(host, "6.12", {"names": KINDS["names and inodes"], "xfs": listing})
+    report_when(sample.channel, lambda r: r.get("account", {}).get("stuck_names_bytes"))
+    assert holds_for(lambda: sample.read_again_bytes() == 0, 12, interval=1)
+
+
+def keep_listing(guest, directory):
+    guest.run(f"mkdir {directory}; cd {directory}; seq -w 100000 105000 | xargs touch; "
+              "cd /; umount /xfs; mount /dev/vdb /xfs; ls /xfs/many >/dev/null")
+    guest.spawn(f"while sleep 0.1; do echo {directory}/none* >/dev/null; done")
+    return lambda: "stays"
