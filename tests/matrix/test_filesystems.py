@@ -14,7 +14,7 @@ from kinds import FILES, KINDS, WRITE, Kind, Sample, files_in
 
 @pytest.mark.parametrize("name, modules, fate", [("f2fs", ["crc32_generic"], "leaves"),
                                                  ("exfat", ["nls_utf8"], "named")])
-def test_a_filesystem_that_the_agent_has_never_heard_of_works_or_is_named(host, name, modules, fate):
+def test_a_filesystem_that_the_agent_never_heard_of_works_or_is_named(host, name, modules, fate):
     make = f"mkfs.{name} /dev/vda; mkdir /new; mount -t {name} /dev/vda /new; "
     kind = Kind(files_in("/new", make + WRITE.format("/new")), [Disk({}, "", free=256 * MiB)],
                 [*modules, name], "/new (", [f"mkfs.{name}"])
