@@ -18,10 +18,9 @@ struct field {
     size_t length;
 };
 
-#define FIELD(name, value, unit)            \
-    {                                       \
-        name, value, unit, sizeof(name) - 1 \
-    }
+/* clang-format off */
+#define FIELD(name, value, unit) {name, value, unit, sizeof(name) - 1}
+/* clang-format on */
 
 /* Lines of "name value" or "name: value kB". A value that is not there stays as it was. */
 static void parse_fields(const char *text, const struct field *fields, size_t count)

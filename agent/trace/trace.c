@@ -20,16 +20,12 @@ struct field {
 };
 
 #define MEMBER(path) (((struct snapshot *)NULL)->path)
-#define FIELD(name, first, count, stride)                                            \
-    {                                                                                \
-        name, offsetof(struct snapshot, first), sizeof(MEMBER(first)), count, stride \
-    }
+/* clang-format off */
+#define FIELD(name, first, count, stride) \
+    {name, offsetof(struct snapshot, first), sizeof(MEMBER(first)), count, stride}
+/* clang-format on */
 #define ONE(path) FIELD(#path, path, 1, 0)
-#define ARRAY(path)                                                                       \
-    {                                                                                     \
-#path, offsetof(struct snapshot, path), sizeof(uint64_t), COUNT_OF(MEMBER(path)), \
-            sizeof(uint64_t)                                                              \
-    }
+#define ARRAY(path) FIELD(#path, path[0], COUNT_OF(MEMBER(path)), sizeof(uint64_t))
 #define EACH_ENGINE(path) \
     FIELD("engines." #path, engines[0].path, ENGINE_COUNT, sizeof(struct engine_status))
 

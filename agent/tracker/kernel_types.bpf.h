@@ -221,4 +221,4 @@ struct task_struct {
 #pragma clang attribute pop
 
 #define OFFSET_OF(type, field) __builtin_preserve_field_info(((type *)0)->field, 0)
-#define CONTAINER_OF(pointer, type, field) ((type *)((char *)(pointer)-OFFSET_OF(type, field)))
+#define CONTAINER_OF(pointer, type, field) ((type *)(((char *)(pointer)) - OFFSET_OF(type, field)))

@@ -7,10 +7,9 @@
 #include "common/units.h"
 
 #define FIELD(name) offsetof(struct invocation, name)
-#define FOR(...)    \
-    {               \
-        __VA_ARGS__ \
-    }
+/* clang-format off */
+#define FOR(...) {__VA_ARGS__}
+/* clang-format on */
 #define DAY (SEC * 3600 * 24)
 
 static const struct command commands[] = {

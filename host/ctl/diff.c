@@ -91,6 +91,8 @@ int diff_lines(const char *before, const char *after, json_object *lines)
     AUTO_FREE struct line *old = split(before, &old_count);
     AUTO_FREE struct line *new = split(after, &new_count);
     AUTO_FREE struct line *merged = calloc(old_count + new_count + 1, sizeof(*merged));
-    ssize_t count = old && new &&merged ? merge(old, old_count, new, new_count, merged) : -ENOMEM;
+    if (!old || !new || !merged)
+        return -ENOMEM;
+    ssize_t count = merge(old, old_count, new, new_count, merged);
     return count < 0 ? (int)count : add_changes(merged, count, lines);
 }

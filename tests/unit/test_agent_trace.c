@@ -32,7 +32,7 @@ static int replay_lines(struct error *err)
     AUTO_FILE FILE *out = fmemopen(output, sizeof(output), "w");
     for (int i = 0; i < LINES; i++)
         (void)fputs(lines[i], in);
-    rewind(in);
+    assert_int_equal(fseek(in, 0, SEEK_SET), 0);
     return trace_replay(in, "file", false, out, err);
 }
 
