@@ -81,9 +81,13 @@ static inline struct judge judge_range(const struct heat_table *table,
     bool budgeted = context->reread_budget_ppm < REREAD_BUDGET_OFF;
     tick_t range_age = (tick_t)min_u64(sub_u64(judged_at, range->used_at), judge.oldest);
     bool deserted = reuse_has_deserted(judge.model, range_age, judge.cold_age);
-    judge.own_price = budgeted && !deserted
-                          ? (judge.model->price + range->index % PRICE_PARTS) / PRICE_PARTS
-                          : WORTH_LEVELS;
+    /*
+     * A part of a level goes in stripes, but not on a mounted device. To list a directory, ext4
+     * reads as far ahead as the cache before it reaches, and so would fetch the next stripe back.
+     */
+    unsigned stripe = file->claimed ? 0 : range->index % PRICE_PARTS;
+    judge.own_price =
+        budgeted && !deserted ? (judge.model->price + stripe) / PRICE_PARTS : WORTH_LEVELS;
     /* Twice, so that a job that is late does not find its data gone again. */
     if (budgeted && range->use != USE_STREAM)
         judge.cold_age = (tick_t)max_u64(judge.cold_age, 2 * (uint64_t)range->came_back_after);
