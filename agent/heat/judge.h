@@ -32,6 +32,7 @@ struct judge {
         host_price;     /* the level below which quiet pages are cold; 0 while the file is in use */
     unsigned own_price; /* the same for pages past the cold age, from the reread budget */
     bool untouchable;
+    bool waiting; /* for another try, or for swap; watching it teaches nothing meanwhile */
     bool active;
 };
 
@@ -67,16 +68,17 @@ static inline struct judge judge_range(const struct heat_table *table,
         .watched = (tick_t)sub_u64(judged_at, table->blind_until),
         .cold_age = ticks(context->cold_age_us),
         .quiet = ticks(context->quiet_us),
-        .untouchable = file->rank == RANK_PROTECTED || range->retry_at > ticks(context->now_us) ||
-                       is_stuck(context, file->id.device),
+        .waiting = range->retry_at > ticks(context->now_us) ||
+                   (file->swap_backed && (file->mapped || !context->swap_room_bytes)),
         .active = range->active,
     };
+    judge.untouchable =
+        judge.waiting || file->rank == RANK_PROTECTED || is_stuck(context, file->id.device);
     tick_t used_at = (tick_t)max_u64(file->usage[HEAT_READ].last, file->usage[HEAT_WRITE].last);
+    used_at = (tick_t)max_u64(used_at, table->dozed_until);
     if (file->served) /* opening it may drop its whole cache */
         judge.untouchable |= file->mapped || us_since(used_at, judge.now) < context->cold_age_us;
-    if (file->swap_backed)
-        judge.untouchable |= file->mapped || !context->swap_room_bytes;
-    else if (!file->mapped && us_since(used_at, judged_at) >= context->quiet_us)
+    if (!file->swap_backed && !file->mapped && us_since(used_at, judged_at) >= context->quiet_us)
         judge.host_price = context->price_level;
     bool budgeted = context->reread_budget_ppm < REREAD_BUDGET_OFF;
     tick_t range_age = (tick_t)min_u64(sub_u64(judged_at, range->used_at), judge.oldest);
@@ -97,7 +99,7 @@ static inline struct judge judge_range(const struct heat_table *table,
 static inline tick_t judged_age(const struct judge *judge, page_t page)
 {
     tick_t age = (tick_t)sub_u64(page_age(page, judge->now), judge->now - judge->judged_at);
-    return (tick_t)min_u64(age, judge->oldest);
+    return known_age(page, age, judge->oldest);
 }
 
 static inline unsigned discounted(unsigned level, unsigned notches)

@@ -50,6 +50,10 @@ static void set_cached(struct heat_table *table, const struct heat_context *cont
         range->cached_kib = (uint16_t)(bytes / KIB);
         return;
     }
+    /* A range that comes back during a doze has had a second pass, which no hook saw. */
+    if (bytes && !range->cached_kib && range->used_at && range->used_at < table->dozed_until &&
+        streamed_since_use(table, range) <= context->capacity_bytes)
+        range->use = USE_REUSED;
     page_t *pages = table_open(table, range, scratch);
     for (unsigned i = 0; i < count; i++) {
         if (set_has(cached, i) == (pages[i] & PAGE_CACHED))

@@ -17,6 +17,7 @@ struct heat_context {
     uint64_t disk_cost_ppm; /* of what the nominal disk takes */
     unsigned price_level; /* of a file that has been quiet for quiet_us, what is worth less goes */
     uint64_t quiet_us;
+    uint64_t in_use_us; /* what was not used for so long is ageing */
     uint64_t swap_room_bytes;
     size_t stuck_count;
     uint32_t stuck_devices[MAX_STUCK_DEVICES]; /* what left their cache could not come back */
@@ -24,6 +25,7 @@ struct heat_context {
 
 /* Counters of what the touches were. */
 struct heat_traffic {
+    uint64_t read_calls;
     uint64_t read_bytes;
     uint64_t stream_bytes; /* read or written */
     uint64_t stream_read_bytes;

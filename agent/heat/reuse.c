@@ -151,6 +151,15 @@ void reuse_count(struct reuse_model *model, page_t page, tick_t age, tick_t now,
     model->population.evicted[history][age_class(age)] += page & PAGE_EVICTED ? pages : 0;
 }
 
+void reuse_skip(struct reuse_models *models, tick_t time, tick_t now)
+{
+    for (unsigned slot = 1; slot < MODEL_SLOTS; slot++) {
+        struct reuse_model *model = &models->slots[slot];
+        if (models->taken[slot] && model->used_at)
+            model->used_at = (tick_t)min_u64(model->used_at + time, now);
+    }
+}
+
 void reuse_note_return(struct reuse_model *model, tick_t idle, bool at_random)
 {
     model->longest_absence = (tick_t)max_u64(model->longest_absence, idle);

@@ -82,6 +82,9 @@ void reuse_note_read(struct reuse_model *model, enum history history, tick_t idl
 void reuse_note_idle(struct reuse_model *model, enum history history, tick_t idle, tick_t at,
                      float pages);
 
+/* For this time no read was watched, so it was no pause in any file's use. */
+void reuse_skip(struct reuse_models *models, tick_t time, tick_t now);
+
 /* A range was read again, after all of it had been idle for this time. */
 void reuse_note_return(struct reuse_model *model, tick_t idle, bool at_random);
 

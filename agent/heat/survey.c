@@ -12,6 +12,7 @@ struct walk {
     struct survey *survey;
     struct judge judge;
     uint64_t cold_age_us;
+    tick_t in_use_age;
     uint64_t idle_bytes[REPORT_AGE_COUNT + 1]; /* by how many of the ages it has reached */
     uint64_t cached_bytes[PRICE_COUNT + 1];    /* by how many of the prices it is worth */
     uint64_t missing_bytes[PRICE_COUNT + 1];
@@ -89,6 +90,8 @@ static void add_pages(struct walk *walk, page_t page, uint64_t bytes)
     struct verdict v = judge_page(&walk->judge, page);
     bool mapped = walk->judge.file->mapped;
     bool unseen = page_history(page) == HISTORY_UNSEEN;
+    if ((page & PAGE_CACHED) && !walk->judge.waiting && v.age >= walk->in_use_age)
+        walk->survey->ageing_bytes += bytes;
     if (v.worth != WORTH_PRICELESS) {
         walk->survey->bytes_by_worth[v.worth] += bytes;
         summary->due_bytes += v.cold ? bytes : 0;
@@ -105,7 +108,7 @@ static void add_pages(struct walk *walk, page_t page, uint64_t bytes)
     }
     if (v.worth != WORTH_PRICELESS && !mapped)
         add_evictable(walk, &v, bytes);
-    if (mapped && (v.cold || unseen)) {
+    if (mapped && (v.cold || unseen || walk->judge.waiting)) {
         summary->mapped_bytes += bytes;
     } else if (v.cold) {
         summary->cold_bytes += bytes;
@@ -133,7 +136,9 @@ static void accumulate(const struct walk *walk, struct heat_summary *summary)
 void heat_survey(struct heat_table *table, const struct heat_context *context,
                  struct survey *survey)
 {
-    struct walk walk = {.survey = survey, .cold_age_us = context->cold_age_us};
+    struct walk walk = {.survey = survey,
+                        .cold_age_us = context->cold_age_us,
+                        .in_use_age = ticks(context->in_use_us)};
     struct reuse_terms terms = {ticks(context->cold_age_us), context->reread_budget_ppm,
                                 context->disk_cost_ppm};
     *survey = (struct survey){

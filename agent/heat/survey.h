@@ -7,6 +7,7 @@
 struct survey {
     struct heat_summary summary;
     uint64_t bytes_by_worth[WORTH_LEVELS]; /* of what is evictable */
+    uint64_t ageing_bytes;                 /* it may come to be evicted, if it stays unused */
     tick_t at;
     unsigned stride; /* it looked at one in so many of the pages that differ from their range */
     unsigned count;

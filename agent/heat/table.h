@@ -100,6 +100,7 @@ struct heat_table {
     uint32_t stream_clock; /* KiB that have streamed through the cache; it wraps */
     uint8_t census;
     tick_t blind_until; /* accesses were lost before this, so nothing is older */
+    tick_t dozed_until; /* the same, for reads from files on a disk or a server */
     uint64_t drops;
 };
 
@@ -149,11 +150,30 @@ static inline struct heat_file *file_of(const struct heat_table *table,
     return &table->files[range->file];
 }
 
-/* The longest that the file's pages can be known to have been idle. */
+/* Since when no access to the file has been missed, but for those through a mapping. */
+static inline tick_t watched_since(const struct heat_table *table, const struct heat_file *file)
+{
+    return (tick_t)max_u64(table->blind_until, file->swap_backed ? 0 : table->dozed_until);
+}
+
+/* The longest that the file's cached pages can be known to have been idle. */
 static inline tick_t oldest_age(const struct heat_table *table, const struct heat_file *file,
                                 tick_t now)
 {
-    return (tick_t)sub_u64(now, max_u64(table->blind_until, file->unmapped_at));
+    return (tick_t)sub_u64(now, max_u64(watched_since(table, file), file->unmapped_at));
+}
+
+/* A use that went unseen would have brought an absent page back. */
+static inline tick_t known_age(page_t page, tick_t age, tick_t oldest)
+{
+    return page & PAGE_CACHED ? (tick_t)min_u64(age, oldest) : age;
+}
+
+/* The bytes that have passed through the cache since the range's last access. */
+static inline uint64_t streamed_since_use(const struct heat_table *table,
+                                          const struct heat_range *range)
+{
+    return (uint32_t)(table->stream_clock - range->stream_mark) * KIB;
 }
 
 /* A file of one range is too small to learn from, so it shares with those in its directory. */

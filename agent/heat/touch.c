@@ -24,8 +24,8 @@ struct visit {
 
 /*
  * A second pass is reuse if the data could have stayed cached since the first. A loop over more
- * than the guest can cache gains nothing from memory, however often it comes round. What was cached
- * before tracking began has had its first pass.
+ * than the guest can cache gains nothing from memory, however often it comes round. What came into
+ * the cache unwatched has had its first pass.
  */
 static enum range_use classify(const struct heat_table *table, const struct heat_context *context,
                                const struct heat_range *range, const struct touch *touch)
@@ -33,13 +33,13 @@ static enum range_use classify(const struct heat_table *table, const struct heat
     if (touch->random || touch->passes > 1)
         return USE_REUSED;
     tick_t found_at = range->used_at ? range->used_at : ticks(context->now_us);
-    if (range->use == USE_UNSEEN && found_at > table->blind_until)
+    if (range->use == USE_UNSEEN && found_at > watched_since(table, file_of(table, range)))
         return USE_STREAM;
     if (range->use != USE_UNSEEN && !touch->passes)
         return range->use;
-    uint64_t distance_bytes = (uint32_t)(table->stream_clock - range->stream_mark) * KIB;
     bool stayed = range->cached_kib && file_of(table, range)->bytes <= context->capacity_bytes;
-    return stayed || distance_bytes <= context->capacity_bytes ? USE_REUSED : USE_STREAM;
+    return stayed || streamed_since_use(table, range) <= context->capacity_bytes ? USE_REUSED
+                                                                                 : USE_STREAM;
 }
 
 /* A job that goes over its data in sequence does the same each time, so its count says nothing. */
@@ -90,8 +90,9 @@ static void count_reuse(struct visit *visit, page_t page, tick_t idle, float cou
 /* Takes in the use of this many pages that were alike, and returns what they are like now. */
 static page_t use_pages(struct visit *visit, page_t page, unsigned count)
 {
-    tick_t idle = (tick_t)min_u64(sub_u64(page_age(page, visit->last), visit->last - visit->first),
-                                  visit->oldest);
+    tick_t idle =
+        known_age(page, (tick_t)sub_u64(page_age(page, visit->last), visit->last - visit->first),
+                  visit->oldest);
     count_traffic(visit, page, idle, count * HEAT_PAGE_BYTES);
     if (page)
         count_reuse(visit, page, idle, (float)count);
@@ -157,6 +158,7 @@ void learn_touch(struct heat_table *table, const struct heat_context *context,
     struct heat_traffic uncounted = {0};
     if (touch->swap_backed) /* the kernel counts what comes back from swap */
         traffic = &uncounted;
+    traffic->read_calls += touch->times[HEAT_READ].calls;
     traffic->read_bytes += touch->read_bytes;
     if (!range)
         return;

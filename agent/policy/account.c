@@ -25,8 +25,8 @@ static void sort_programs(const struct agent_config *config, const struct pass *
     account->cold_programs_bytes = carve(&cold, swap_room_bytes(config, memory));
     account->no_swap_bytes = cold;
     account->kept_bytes += carve(&account->programs_bytes, snapshot->heat.kept_tmpfs_bytes);
-    if (!pass->judged)
-        account->unjudged_bytes = carve(&account->programs_bytes, UNKNOWN);
+    uint64_t new_bytes = pass->owed ? sub_u64(memory->anon_bytes, pass->judged_bytes) : 0;
+    account->unjudged_bytes = carve(&account->programs_bytes, pass->judged ? new_bytes : UNKNOWN);
 }
 
 static void sort_cache(enum engine_id judge, const struct policy_state *state,

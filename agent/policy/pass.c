@@ -5,6 +5,10 @@
  * - Judging comes before sweeping, which would clear the bits that it reads.
  * - Draining comes before marking, since the LRU spares what is in use by the same bits.
  * - Marking comes last. It hides earlier accesses from DAMON, so the cold age begins only then.
+ *
+ * A sweep takes about a second for each GiB. So in a large guest, two sweeps of a sample come first
+ * and give an estimate. The second goes on to mark all, and takes nothing, since the sample's marks
+ * are new.
  */
 #include "agent/policy/pass.h"
 
@@ -17,6 +21,9 @@
 #define LARGEST_WINDOW_BYTES (256 * MIB)
 #define FIRST_EVICT_WINDOW_BYTES (64 * MIB)
 #define SMALLEST_WINDOW_BYTES (8 * MIB)
+
+#define SAMPLE_WINDOWS 64 /* of FIRST_EVICT_WINDOW_BYTES each */
+#define SAMPLED_ABOVE_BYTES (SAMPLE_WINDOWS * LARGEST_WINDOW_BYTES) /* then it saves windows */
 
 #define LONGEST_WRITE_US (10 * SEC) /* writeback that lasts longer is somebody else's */
 
@@ -84,6 +91,7 @@ static void forget_marks(const struct decision *d, struct pass *pass)
                           .kernel = pass->kernel,
                           .budget = pass->budget,
                           .owed = pass->owed,
+                          .samples = pass->samples,
                           .most_bytes = pass->most_bytes,
                           .tmpfs_bytes = pass->tmpfs_bytes,
                           .monitored_us = pass->monitored_us,
@@ -119,9 +127,10 @@ static const struct outcome *finished_batch(const struct decision *d, struct pas
     uint64_t cpu_us = outcome->tried_bytes < MIB ? outcome->cpu_us : 0;
     budget_charge(&pass->budget, d->config->scan_budget_ppm,
                   outcome->failed ? 2 * CREDIT_CPU_US : cpu_us, d->snapshot->now_us);
-    pass->owed = outcome->failed ? 0 : pass->owed;
-    if (outcome->failed)
+    if (outcome->failed) {
+        pass->owed = pass->samples = 0;
         forget_marks(d, pass);
+    }
     return outcome->failed ? NULL : outcome;
 }
 
@@ -148,7 +157,8 @@ static bool rest(struct decision *d, struct pass *pass)
     uint64_t bytes = d->snapshot->memory.anon_bytes + d->snapshot->memory.mapped_bytes;
     if (bytes > pass->most_bytes + pass->most_bytes / 2) {
         pass->most_bytes = bytes;
-        pass->owed = 2;
+        pass->owed = d->snapshot->memory_end > SAMPLED_ABOVE_BYTES && wants_sweep(d) ? 3 : 2;
+        pass->samples = pass->owed == 3 ? 2 : 0;
     }
     uint64_t ended_us = pass->marks.ended_awake_us;
     pass->judged &= ended_us != 0; /* it had too little to look at, and now has more */
@@ -160,6 +170,7 @@ static bool rest(struct decision *d, struct pass *pass)
     pass->written_bytes = pass->taken_bytes = pass->swept_cold_bytes = 0;
     pass->next_end = d->snapshot->memory_end;
     pass->evict_window_bytes = 0;
+    pass->only_marks = false;
     return true;
 }
 
@@ -194,6 +205,24 @@ static bool judge(struct decision *d, struct pass *pass)
     return !look;
 }
 
+/* A sample has one window in each stretch of this length. */
+static uint64_t sample_stretch_bytes(const struct snapshot *snapshot)
+{
+    return snapshot->memory_end / SAMPLE_WINDOWS / SMALLEST_WINDOW_BYTES * SMALLEST_WINDOW_BYTES;
+}
+
+static void end_sample(const struct decision *d, struct pass *pass)
+{
+    pass->cold_anon_bytes = scale_u64(pass->swept_cold_bytes, sample_stretch_bytes(d->snapshot),
+                                      FIRST_EVICT_WINDOW_BYTES);
+    pass->only_marks = true;
+    if (--pass->samples == 0) {
+        pass->judged = true;
+        pass->judged_bytes = pass->marks.anon_bytes;
+        pass->next_end = d->snapshot->memory_end;
+    }
+}
+
 /* Windows go from the top down. kernel/damon.c says why. */
 static void begin_window(struct decision *d, struct pass *pass)
 {
@@ -202,6 +231,8 @@ static void begin_window(struct decision *d, struct pass *pass)
     bool sound = d->snapshot->mglru ? is_sound(pass, swept_at_us) : swept_at_us != 0;
     unsigned look = kinds_of(&d->roles, ENGINE_DAMON);
     struct order order = {.look = look, .take = sound ? takeable(d, look) : 0};
+    if (pass->samples || pass->only_marks)
+        order.take = 0;
     if (order.take)
         order.bytes =
             clamp_u64(pass->evict_window_bytes, FIRST_EVICT_WINDOW_BYTES, LARGEST_WINDOW_BYTES);
@@ -210,6 +241,8 @@ static void begin_window(struct decision *d, struct pass *pass)
     struct order *placed = &d->plan->orders[ENGINE_DAMON];
     uint64_t window =
         order.take ? max_u64(placed->bytes, SMALLEST_WINDOW_BYTES) : LARGEST_WINDOW_BYTES;
+    if (pass->samples)
+        window = FIRST_EVICT_WINDOW_BYTES;
     placed->end = pass->next_end;
     placed->start = sub_u64(placed->end, window) / SMALLEST_WINDOW_BYTES * SMALLEST_WINDOW_BYTES;
 }
@@ -226,13 +259,16 @@ static bool sweep(struct decision *d, struct pass *pass)
             pass->evict_window_bytes =
                 outcome->cpu_us < last->time_us / 4 ? 2 * (last->end - last->start) : 0;
         pass->swept_cold_bytes += outcome->cold_anon_bytes + outcome->cold_file_bytes;
-        pass->next_end = last->start;
+        pass->next_end =
+            pass->samples ? sub_u64(last->end, sample_stretch_bytes(snapshot)) : last->start;
+        if (pass->samples && pass->next_end == 0)
+            end_sample(d, pass);
     }
     bool begun = pass->next_end != snapshot->memory_end;
     bool needless = d->roles.damon != DAMON_SWEEPS || (!wants_sweep(d) && !pass->written_bytes);
     if (pass->next_end == 0 || (!begun && needless)) {
         pass->marks.swept_at_us = begun ? pass->entered_us : 0;
-        if (d->roles.damon == DAMON_SWEEPS)
+        if (d->roles.damon == DAMON_SWEEPS && !pass->only_marks)
             pass->cold_anon_bytes = pass->swept_cold_bytes;
         /* A page written to a swap disk stays in the swap cache until it is reclaimed again. */
         uint64_t cached = snapshot->memory.swap_cache_bytes;
@@ -304,6 +340,8 @@ static bool mark(struct decision *d, struct pass *pass)
     }
     uint64_t found = pass->taken_bytes + pass->cold_anon_bytes + pass->cold_mapped_bytes;
     pass->judged = pass->marks.ended_awake_us != 0;
+    pass->judged_bytes = pass->marks.anon_bytes;
+    pass->marks.anon_bytes = d->snapshot->memory.anon_bytes;
     pass->owed -= pass->owed > 0;
     pass->found_nothing =
         pass->judged && pass->kernel.at_us <= pass->marks.ended_us && found < WORTH_REPEATING_BYTES;

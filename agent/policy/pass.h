@@ -17,6 +17,7 @@ struct marks {
     uint64_t swept_at_us;  /* when DAMON began its last whole sweep; 0 for never */
     uint64_t marked_at_us; /* when the mappings engine began to mark */
     unsigned marked_kinds; /* enum page_kinds */
+    uint64_t anon_bytes;   /* that there were to mark */
     uint64_t ended_us;
     uint64_t ended_awake_us;
 };
@@ -38,12 +39,14 @@ struct pass {
     struct kernel_scans kernel;
     struct cpu_budget budget;
     unsigned owed;       /* passes until there is a verdict on memory that is new */
+    unsigned samples;    /* how many of those sweep only a sample */
     uint64_t most_bytes; /* of programs and mapped files, when they were last owed */
     uint64_t monitored_us;
     uint64_t crowded_at_us; /* when free memory was last short; 0 while it has not been */
 
     uint64_t next_end; /* of the next window */
     uint64_t evict_window_bytes;
+    bool only_marks;           /* this pass has had its verdict from a sample */
     uint64_t swap_cache_bytes; /* when the pass began */
     uint64_t written_bytes;    /* to swap, since then */
     uint64_t taken_bytes;
@@ -53,6 +56,7 @@ struct pass {
 
     /* The last verdict. */
     bool judged;
+    uint64_t judged_bytes; /* the program memory that it is about */
     bool found_nothing;
     uint64_t cold_anon_bytes;
     uint64_t cold_mapped_bytes;

@@ -61,7 +61,7 @@ static int answer_file(struct query *query, struct tracker *tracker, struct erro
     if (!file)
         return error_set(err, -ENOENT, "%s has no heat: it is not cached, and was not used lately",
                          query->path);
-    query->result = listing_of_file(&tracker->table, file, query->path, tracker_now_us(tracker),
+    query->result = listing_of_file(&tracker->table, file, query->path, tracker_look_us(tracker),
                                     query->sizes->ranges);
     return query->result ? 0 : error_set(err, -ENOMEM, "out of memory");
 }
@@ -169,7 +169,7 @@ int query_heat(json_object *arguments, json_object **result, struct error *err, 
     size_t limit =
         min_u64(known_or(json_get_u64(arguments, "limit"), DEFAULT_LIMIT), query->sizes->files);
     query->drops = tracker->kernel_drops + tracker->table.drops;
-    query->listing = listing_take(&tracker->table, tracker_now_us(tracker), limit);
+    query->listing = listing_take(&tracker->table, tracker_look_us(tracker), limit);
     if (query->listing)
         return submit(session, query, err);
     free(query);

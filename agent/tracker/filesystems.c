@@ -46,6 +46,7 @@ static void judge(struct filesystem *filesystem, const struct mounts *mounts, st
 {
     const struct mount *mount = mounts_find(mounts, filesystem->seen.device);
     bool blind = strcmp(filesystem->seen.type, "btrfs") == 0 && !probes_know_subvolumes(probes);
+    filesystem->abroad = !mount;
     filesystem->why_not = blind ? "its module has no BTF" : NULL;
     text_copy(filesystem->place, sizeof(filesystem->place),
               mount ? mount->path : filesystem->seen.source);

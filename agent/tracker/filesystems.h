@@ -8,6 +8,7 @@ struct filesystem {
     const char *why_not;   /* NULL if it is followed */
     char place[64];        /* its mount point, or else its device */
     uint64_t cached_bytes; /* if it is not */
+    bool abroad;           /* it has no mount in the agent's namespace */
 };
 
 /* By device. */

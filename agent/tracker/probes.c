@@ -238,6 +238,18 @@ bool probes_are_live(const struct probes *probes)
     return __atomic_load_n(count, __ATOMIC_RELAXED) != before;
 }
 
+int probes_watch_reads(struct probes *probes, bool watch)
+{
+    struct bpf_link **link = &probes->bpf->links.on_read;
+    if (watch && !*link && !(*link = bpf_program__attach(probes->bpf->progs.on_read)))
+        return -errno;
+    if (!watch) {
+        (void)bpf_link__destroy(*link);
+        *link = NULL;
+    }
+    return 0;
+}
+
 uint64_t probes_drops(const struct probes *probes)
 {
     return __atomic_load_n(&probes->bpf->bss->drops, __ATOMIC_RELAXED);
@@ -302,6 +314,11 @@ static int find_path(void *data, struct path_query *query)
 struct guide probes_guide(struct probes *probes)
 {
     return (struct guide){probes->bpf->bss->doorways, find_path, probes};
+}
+
+uint64_t probes_unmounts(const struct probes *probes)
+{
+    return __atomic_load_n(&probes->bpf->bss->unmounts, __ATOMIC_RELAXED);
 }
 
 int probes_measure(struct probes *probes, struct range_query *query)

@@ -27,6 +27,9 @@ uint64_t probes_drain(struct probes *probes, const struct drain_handler *handler
 /* Whether the programs run. They attach all the same when kernel.ftrace_enabled is 0. */
 bool probes_are_live(const struct probes *probes);
 
+/* Attaches or detaches the hook on reads. Returns 0 or a negative errno. */
+int probes_watch_reads(struct probes *probes, bool watch);
+
 /* Accesses that found the map full, since the programs were loaded. */
 uint64_t probes_drops(const struct probes *probes);
 uint64_t probes_memory_bytes(const struct probes *probes);
@@ -40,6 +43,9 @@ int probes_next_filesystem(struct probes *probes, struct filesystem_sighting *fi
 
 /* Takes the census one short batch further. The sightings last until the next call. */
 const struct sighting *probes_census(struct probes *probes, struct census_cursor *cursor);
+
+/* How many there have been in any namespace. The end of a namespace counts as one. */
+uint64_t probes_unmounts(const struct probes *probes);
 
 /* Any thread may call these two. */
 struct guide probes_guide(struct probes *probes);

@@ -7,6 +7,7 @@
 
 #include "agent/kernel/self.h"
 #include "common/cleanup.h"
+#include "common/log.h"
 
 /* After work that took t, the next of its kind waits this many times t. */
 #define CALM_REST 400
@@ -49,6 +50,12 @@ void tracker_close(struct tracker *tracker)
 uint64_t tracker_now_us(const struct tracker *tracker)
 {
     return monotonic_us() - tracker->paused_us;
+}
+
+uint64_t tracker_look_us(struct tracker *tracker)
+{
+    tracker->roused = true;
+    return tracker->doze.until_us ? tracker->doze.began_us : tracker_now_us(tracker);
 }
 
 bool tracker_ignores(const struct tracker *tracker, const struct file_id *id)
@@ -232,7 +239,8 @@ static void drain(struct tracker *tracker)
     tracker->fullness_ppm = probes_drain(tracker->probes, &handler, tracker);
     tracker->kernel_drops = probes_drops(tracker->probes);
     bool was_deaf = tracker->deaf;
-    tracker->deaf = !probes_are_live(tracker->probes);
+    tracker->deaf = !probes_are_live(tracker->probes) ||
+                    probes_watch_reads(tracker->probes, !tracker->doze.until_us) < 0;
     if (tracker->deaf || was_deaf)
         go_blind(tracker);
     tracker->drained_paused_us = tracker->paused_us;
@@ -252,11 +260,28 @@ static void forget(struct tracker *tracker, const struct agent_config *config)
         tracker->census.whole = false; /* there is room for what the last one dropped */
 }
 
+static bool dozes(struct tracker *tracker, const struct memory *memory, const struct terms *terms)
+{
+    struct doze_signs signs = {memory->cache_bytes,
+                               tracker->roused || tracker->deaf || terms_want_ranks(terms, memory)};
+    bool dozed = tracker->doze.until_us;
+    bool dozing = doze_update(&tracker->doze, &tracker->table, &tracker->context, signs,
+                              &tracker->survey, &tracker->traffic);
+    tracker->roused = false;
+    if (dozing != dozed) {
+        log_debug("%s", dozing ? "all cache is in use, so reads go unwatched" : "watching reads");
+        tracker->deaf |= probes_watch_reads(tracker->probes, !dozing) < 0;
+        tracker->survey_due_us = 0;
+    }
+    return dozing;
+}
+
 void tracker_update(struct tracker *tracker, const struct agent_config *config,
                     const struct snapshot *snapshot, const struct terms *terms, bool hurried)
 {
     struct heat_context *context = &tracker->context;
     const struct memory *memory = &snapshot->memory;
+    tracker->roused |= terms->cold_age_us != context->cold_age_us;
     if (terms->cold_age_us != context->cold_age_us ||
         terms->reread_budget_ppm != context->reread_budget_ppm ||
         worth_level((float)terms->price_ppm) > context->price_level)
@@ -276,7 +301,7 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
     tracker->mounts_changed |= mounts_changed(tracker->mounts_watch);
     if (census_is_due(tracker, memory, hurried))
         census_begin(tracker, memory);
-    if (context->now_us >= tracker->survey_due_us) {
+    if (!dozes(tracker, memory, terms) && context->now_us >= tracker->survey_due_us) {
         /* A small table is cheap enough to add up every time. */
         uint64_t began_cpu_us = thread_cpu_us();
         heat_survey(&tracker->table, context, &tracker->survey);
@@ -294,6 +319,12 @@ uint64_t tracker_patience_us(const struct tracker *tracker)
 
 void tracker_give_up(struct tracker *tracker, uint32_t device)
 {
+    /* Its container may have ended, and the next one's filesystem can get the same address. */
+    const struct filesystem *filesystem = filesystems_find(&tracker->filesystems, device);
+    uint64_t before = tracker->unmounts;
+    tracker->unmounts = probes_unmounts(tracker->probes);
+    if (filesystem && filesystem->abroad && tracker->unmounts != before)
+        return;
     filesystems_give_up(&tracker->filesystems, device);
     drop_ignored(tracker);
     tracker->census.whole = false; /* so that its cache is added up now */

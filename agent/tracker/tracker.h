@@ -2,6 +2,7 @@
 #pragma once
 
 #include "agent/heat/choose.h"
+#include "agent/heat/doze.h"
 #include "agent/kernel/cgroup.h"
 #include "agent/kernel/opener.h"
 #include "agent/policy/gate.h"
@@ -30,6 +31,8 @@ struct tracker {
     struct heat_context context;
     struct heat_traffic traffic;
     struct survey survey;
+    struct doze doze;
+    bool roused;        /* the doze must end at the next update */
     uint64_t paused_us; /* for which the guest got no CPU; the table's clock leaves that out */
     uint64_t drained_paused_us; /* the same, at the last drain */
     uint64_t survey_due_us;     /* 0 when it is known to be stale */
@@ -43,6 +46,7 @@ struct tracker {
     struct stuck stuck;
     int mounts_watch;
     bool mounts_changed; /* since the filesystems were listed */
+    uint64_t unmounts;   /* when one of them was last out of reach */
     bool deaf;           /* its programs do not run, so their silence means nothing */
     bool counted;        /* a census has ended */
     struct census census;
@@ -60,6 +64,9 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
 
 /* The time now, on the table's clock. */
 uint64_t tracker_now_us(const struct tracker *tracker);
+
+/* The last time at which it knew of all reads. Whoever asks wants to see more, so a doze ends. */
+uint64_t tracker_look_us(struct tracker *tracker);
 
 /* How soon it must be updated again, so that the kernel's map does not fill. */
 uint64_t tracker_patience_us(const struct tracker *tracker);

@@ -530,6 +530,20 @@ TEST(a_mounted_devices_metadata_ages_only_if_its_use_passes_a_hook)
     assert_int_equal(jobs[0].file.device, 2);
 }
 
+TEST(a_mounted_devices_old_metadata_does_not_go_in_stripes)
+{
+    struct file_id device = {HEAT_DEVICE_INODE, 1, 0};
+    sight_as((struct sighting){.file = device, .claimed = true, .buffered = true}, 64);
+    size_t count = 0;
+    for (int second = 0; second < 600 && !count; second++) {
+        context.now_us += SEC;
+        if (second % 5 == 0)
+            read_pages(device, 1, AT_RANDOM, set_of_first(HEAT_RANGE_PAGES));
+        count = count_evictions(EVICT_COLD);
+    }
+    assert_int_equal(count, 63);
+}
+
 static size_t count_cold_tables(const struct table_use *tables, size_t count)
 {
     size_t cold = 0;
@@ -569,6 +583,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(tmpfs_is_no_cache_and_goes_only_when_cold_and_as_far_as_swap_has_room),
+        CASE(a_mounted_devices_old_metadata_does_not_go_in_stripes),
         CASE(a_mounted_devices_metadata_ages_only_if_its_use_passes_a_hook),
         CASE(the_idle_side_of_a_busy_mapping_is_cold_whichever_it_is),
         CASE(the_gaps_that_scattered_reads_leave_are_not_cold),

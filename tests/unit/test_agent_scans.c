@@ -180,6 +180,64 @@ static void sweep_once_with_a_swap_disk(void)
     sweep(0);
 }
 
+/* In a guest whose lowest quarter is idle, each window takes 200 ms. Gives what it took. */
+static uint64_t sweep_for(uint64_t time_us, uint64_t *marked_at_us, struct report *report)
+{
+    uint64_t taken = 0;
+    for (uint64_t end_us = guest.now_us + time_us; guest.now_us < end_us;) {
+        after(200 * MSEC);
+        uint64_t idle = 0;
+        for (uint64_t at = damon->start; damon->go && at < damon->end; at += 8 * MIB) {
+            uint64_t *marked_us = &marked_at_us[at / (8 * MIB)];
+            assert_true(!damon->take || guest.now_us - *marked_us >= config.reclaim.cold_age_us);
+            idle += *marked_us && at < guest.memory_end / 4 ? 8 * MIB : 0;
+            *marked_us = guest.now_us;
+        }
+        if (damon->go) {
+            done(ENGINE_DAMON, damon->take ? idle : 0, MSEC);
+            guest.engines[ENGINE_DAMON].outcome.cold_anon_bytes = damon->take ? 0 : idle;
+            taken += damon->take ? idle : 0;
+        }
+    }
+    describe(&config, &policy, &guest, report);
+    return taken;
+}
+
+TEST(a_guest_of_any_size_has_an_estimate_within_two_cold_ages)
+{
+    static uint64_t marked_at_us[1024 * GIB / (8 * MIB)];
+    for (uint64_t size = 16 * GIB; size <= 1024 * GIB; size *= 4) {
+        struct report report;
+        memset(marked_at_us, 0, sizeof(marked_at_us));
+        set_up(NULL);
+        guest.engines[ENGINE_DAMON].ready = true;
+        guest.memory_end = guest.memory.usable_bytes = size;
+        guest.memory.anon_bytes = guest.memory.free_bytes = size / 2;
+
+        sweep_for(config.reclaim.cold_age_us, marked_at_us, &report);
+        assert_int_equal(report.account.unjudged_bytes, size / 2);
+        sweep_for(config.reclaim.cold_age_us, marked_at_us, &report);
+        assert_int_equal(report.account.unjudged_bytes, 0);
+        assert_in_range(report.account.no_swap_bytes, size / 4 / 16 * 15, size / 4 / 16 * 17);
+
+        have_swap();
+        assert_true(sweep_for(size / GIB * 4 * SEC + 240 * SEC, marked_at_us, &report) >= size / 4);
+    }
+}
+
+TEST(a_new_heap_is_shown_as_not_judged_until_it_is)
+{
+    static uint64_t marked_at_us[GIB / (8 * MIB)];
+    struct report report;
+    guest.engines[ENGINE_DAMON].ready = true;
+    sweep_for(2 * config.reclaim.cold_age_us, marked_at_us, &report);
+    guest.memory.anon_bytes += 400 * MIB;
+    sweep_for(config.reclaim.cold_age_us, marked_at_us, &report);
+    assert_in_range(report.account.unjudged_bytes, 200 * MIB, 400 * MIB);
+    sweep_for(config.reclaim.cold_age_us, marked_at_us, &report);
+    assert_int_equal(report.account.unjudged_bytes, 0);
+}
+
 TEST(idle_mappings_go_to_a_swap_disk_first_and_the_sweep_frees_them)
 {
     sweep_once_with_a_swap_disk();
@@ -370,6 +428,8 @@ int main(void)
         CASE(a_scan_that_found_cold_memory_is_repeated_on_credit),
         CASE(a_sweep_evicts_only_on_marks_a_cold_age_old),
         CASE(a_sweep_only_counts_without_swap_or_after_the_kernel_has_reclaimed),
+        CASE(a_guest_of_any_size_has_an_estimate_within_two_cold_ages),
+        CASE(a_new_heap_is_shown_as_not_judged_until_it_is),
         CASE(idle_mappings_go_to_a_swap_disk_first_and_the_sweep_frees_them),
         CASE(a_busy_disk_delays_the_sweep_for_a_while_only),
         CASE(the_cold_age_counts_from_the_marks_that_hid_accesses_from_damon),

@@ -256,3 +256,23 @@ def test_unmounting_works_and_a_dead_mount_hangs_nothing(guest):
         finally:
             server.stop(9)
             guest.run("umount /xfs")
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_hot_load_goes_unwatched_and_nothing_in_use_is_evicted_for_that(guests, kernel):
+    guest = guests[kernel]
+    with agent_in(guest, "--verbose", reclaim={"cold_age": "4s"}) as channel:
+        guest.work("read", "/ext4/hot", block=4096, passes=0).ready(2)
+        wait_for(lambda: guest.agent.log().count("reads go unwatched") >= 2)
+
+        guest.work("read", "/xfs/hot", passes=0, period=1).ready(2)
+        guest.work("read", "/ext4/cold").wait()
+        read = sum(map(guest.disk_read_bytes, ("vda", "vdb")))
+        wait_until_evicted(guest, "/ext4/cold")
+        dozes = guest.agent.log().count("reads go unwatched")
+        wait_for(lambda: guest.agent.log().count("reads go unwatched") >= dozes + 2, 120)
+        assert sum(map(guest.disk_read_bytes, ("vda", "vdb"))) == read
+        assert channel.report()["reread_bytes"] == 0
+
+        guest.run("kill -9 $(pidof workload)")
+        wait_until_evicted(guest, "/ext4/hot")

@@ -111,12 +111,14 @@ uint64_t cache_read(struct cache *cache, size_t number, uint64_t offset, uint64_
         bool missed = use(cache, file, page);
         requests += missed && !missing;
         missing = missed;
-        note(&cache->touches[page / HEAT_RANGE_PAGES], page, page == first,
-             !offset || offset == file->next_offset, now_us);
+        if (!cache->unwatched)
+            note(&cache->touches[page / HEAT_RANGE_PAGES], page, page == first,
+                 !offset || offset == file->next_offset, now_us);
     }
     cache_set_limit(cache, cache->limit_bytes);
     file->next_offset = offset + bytes;
     file->reads++;
+    cache->unwatched_reads += cache->unwatched;
     file->disk_requests += requests;
     return nominal_read_us(requests, file->disk_bytes - before);
 }

@@ -115,7 +115,8 @@ static void observe_guest(struct sim_guest *guest)
         guest->table.blind_until = ticks(guest->now_us);
     cache_drain(&guest->cache, &guest->table, &guest->context, &guest->reading.traffic);
     if (guest->now_us >= guest->census_due_us &&
-        (!guest->census_due_us || guest->cache.stolen_bytes != guest->census_stolen_bytes)) {
+        (!guest->census_due_us || guest->cache.stolen_bytes != guest->census_stolen_bytes ||
+         guest->cache.unwatched)) {
         cache_census(&guest->cache, &guest->table, &guest->context, &guest->reading.traffic);
         guest->census_due_us = guest->now_us + CENSUS_US;
         guest->census_stolen_bytes = guest->cache.stolen_bytes;
@@ -124,7 +125,11 @@ static void observe_guest(struct sim_guest *guest)
         learn_forget(&guest->table, guest->now_us, guest->config.heat.forget_after_us);
         guest->forget_due_us = guest->now_us + guest->config.heat.forget_interval_us;
     }
-    heat_survey(&guest->table, &guest->context, &guest->survey);
+    struct doze_signs signs = {guest->cache.bytes, terms_want_ranks(&terms, &snapshot->memory)};
+    guest->cache.unwatched = doze_update(&guest->doze, &guest->table, &guest->context, signs,
+                                         &guest->survey, &guest->reading.traffic);
+    if (!guest->cache.unwatched)
+        heat_survey(&guest->table, &guest->context, &guest->survey);
     snapshot->heat = guest->survey.summary;
     rates_measure(&guest->rates, &guest->reading, snapshot);
 }
@@ -208,6 +213,7 @@ void guest_restart_agent(struct sim_guest *guest)
         abort();
     habits_adopt(&guest->table, habits, 0, now);
     guest->policy = (struct policy_state){0};
+    guest->doze = (struct doze){0};
     guest->census_due_us = 0;
 }
 

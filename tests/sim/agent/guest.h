@@ -1,6 +1,7 @@
 /* A modelled guest under the agent's real policy, with the real heat table over its page cache. */
 #pragma once
 
+#include "agent/heat/doze.h"
 #include "agent/policy/decide.h"
 #include "agent/policy/rates.h"
 #include "tests/sim/agent/load.h"
@@ -29,6 +30,7 @@ struct sim_guest {
     struct heat_table table;
     struct heat_context context;
     struct survey survey;
+    struct doze doze;
     struct reading reading;
     struct rate_meter rates;
     struct snapshot snapshot;

@@ -1,0 +1,34 @@
+/*
+ * When reads need not be watched. Pure.
+ *
+ * The hook on reads costs a busy reader up to 8%. While all cache is in use there is nothing to
+ * learn from it, so the tracker dozes without it. Every cached page then counts as used until the
+ * doze ends, and so nothing is ever evicted for want of watching.
+ */
+#pragma once
+
+#include "agent/heat/survey.h"
+
+/* Zeroed, it is awake. */
+struct doze {
+    uint64_t began_us;
+    uint64_t until_us; /* 0 while awake */
+    uint64_t busy_since_us;
+    uint64_t looked_at_us;
+    uint64_t cache_bytes; /* when it became busy */
+    uint64_t read_bytes;  /* and that counter */
+    uint64_t read_calls;  /* at the last look */
+    uint64_t read_bytes_per_s;
+};
+
+struct doze_signs {
+    uint64_t cache_bytes;
+    bool needed; /* pages must be ranked now, or the last survey is known to be wrong */
+};
+
+/*
+ * Call it between a drain and a survey. Returns whether the tracker dozes. The last survey then
+ * stands, with nothing due, and the bytes read go on at their last pace.
+ */
+bool doze_update(struct doze *doze, struct heat_table *table, struct heat_context *context,
+                 struct doze_signs signs, struct survey *survey, struct heat_traffic *traffic);
