@@ -41,6 +41,18 @@ static uint64_t idle_by_agent(const struct guest_snapshot *seen)
     return sub_u64(known_or(seen->signals.swapless_bytes, 0), known_or(seen->compressed_bytes, 0));
 }
 
+/* Cache that is in use is not among what the host's kernel finds unused. */
+static uint64_t agents_own_bytes(const struct policy_guest *guest)
+{
+    const struct guest_signals *signals = &guest->seen.signals;
+    uint64_t swappable = sub_u64(known_or(signals->anon_bytes, signals->occupied_bytes) +
+                                     known_or(signals->kernel_bytes, 0),
+                                 signals->pinned_bytes);
+    uint64_t age_us = known_or(guest->plan.cold_age_us, guest->bounds.cold_age_us);
+    return min_u64(swappable + idle_bytes_at(signals, age_us),
+                   sub_u64(signals->occupied_bytes, signals->pinned_bytes));
+}
+
 /*
  * What the host's kernel finds unused, less what an agent could drop or swap itself, so that
  * nothing is paged twice. Or the agent's own verdict on the rest, which is exact but can be long in
@@ -49,8 +61,7 @@ static uint64_t idle_by_agent(const struct guest_snapshot *seen)
 static uint64_t idle_bytes(const struct policy_guest *guest)
 {
     const struct guest_snapshot *seen = &guest->seen;
-    const struct guest_signals *signals = &seen->signals;
-    uint64_t agents = seen->has_agent ? sub_u64(signals->occupied_bytes, signals->pinned_bytes) : 0;
+    uint64_t agents = seen->has_agent ? agents_own_bytes(guest) : 0;
     uint64_t idle =
         max_u64(sub_u64(known_or(seen->inactive_bytes, 0), agents + guest->bounds.margin_bytes / 2),
                 idle_by_agent(seen));

@@ -387,7 +387,8 @@ static void add_agent_figures(const struct model *model, double now, struct gues
     signals->anon_bytes = to_bytes(model->programs + model->heap - model->swapped - KERNEL);
     signals->kernel_bytes = to_bytes(KERNEL);
     bool asleep = !model->heap_in_use && now - model->cold_since >= cold_age(model);
-    signals->swapless_bytes = to_bytes(asleep ? model->heap - model->swap : 0);
+    signals->swapless_bytes =
+        to_bytes(asleep && !model->slow_passes ? model->heap - model->swap : 0);
     signals->moved_bytes = to_bytes(model->moved);
     signals->dirty_bytes = to_bytes(model->dirty);
     signals->streamed_bytes = to_bytes(model->streamed);

@@ -46,6 +46,7 @@ struct model {
     bool reports;
     bool ignores_lease;
     bool first_release;    /* its agent reports ages and no curve */
+    bool slow_passes;      /* its agent has no verdict on its programs yet */
     bool host_keeps_pages; /* as with shared memory */
     bool zeroes;           /* it touches all that is free, as with init_on_free */
     bool standby;          /* it reports its cache as free, as Windows does */

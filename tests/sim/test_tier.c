@@ -89,6 +89,16 @@ TEST(host_without_room_compresses_nothing_and_knows_what_that_would_save)
     assert_string_equal(tier_name(guest->lease.tier), "full");
 }
 
+TEST(cache_in_use_does_not_keep_a_heap_that_only_the_host_has_found_idle)
+{
+    struct world *world = tiered(8000);
+    struct model *guest = world_add(world, 2048, LOAD_HOT, 600);
+    guest->heap = 600;
+    guest->slow_passes = true;
+    world_run(world, 900);
+    assert_between(guest->compressed, 520, 600);
+}
+
 TEST(guest_with_swap_of_its_own_is_not_paged_twice)
 {
     struct world *world = tiered(8000);
@@ -227,6 +237,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(pause_stops_the_tier_and_resume_starts_it_again),
         cmocka_unit_test(guests_that_are_not_for_the_tier_are_left_alone),
         cmocka_unit_test(host_without_room_compresses_nothing_and_knows_what_that_would_save),
+        cmocka_unit_test(cache_in_use_does_not_keep_a_heap_that_only_the_host_has_found_idle),
         cmocka_unit_test(guest_with_swap_of_its_own_is_not_paged_twice),
         cmocka_unit_test(heap_that_a_collector_walks_comes_back_within_the_budget),
         cmocka_unit_test(heap_that_the_guests_kernel_moves_once_is_compressed_again),
