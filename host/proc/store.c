@@ -71,6 +71,8 @@ struct store store_read(const char *root)
             add_zram(root, line + strlen(ZRAM_NODE), &stored, &cost);
     }
 
+    /* From Linux 6.12 on, a page of zeroes takes a slot and never reaches the device. */
+    stored = max_u64(stored, zrams.used_bytes);
     struct store store = {
         .room_bytes = zrams.priority > disks.priority ? zrams.free_bytes : disks.free_bytes,
         .zram_bytes = zrams.used_bytes,

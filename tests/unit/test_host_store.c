@@ -33,10 +33,14 @@ TEST(the_store_is_the_swap_that_the_kernel_uses_first)
     assert_int_equal(store_read(root).kind, STORE_DISK);
 
     put_file(root, "/proc/swaps", HEADING DISK ZRAM "100\n");
-    put_file(root, "/sys/block/zram3/mm_stat", " 4000000  900000  1000000  0  0  7  0  0  0\n");
+    put_file(root, "/sys/block/zram3/mm_stat", " 536870912 1 134217728  0  0  7  0  0  0\n");
     store = store_read(root);
     assert_true(store.kind == STORE_ZRAM && store.room_bytes == 1536 * MIB);
     assert_int_equal(store.zram_cost_ppm, PPM / 4);
+
+    /* Its 512 MiB of slots are nearly all for pages of zeroes. */
+    put_file(root, "/sys/block/zram3/mm_stat", " 4096  60  20480  0  0  0  0  0  0\n");
+    assert_in_range(store_read(root).zram_cost_ppm, 0, PPM / 1000);
     assert_int_equal(remove_tree(root), 0);
 }
 
