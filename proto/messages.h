@@ -43,6 +43,7 @@
     X(cold_bytes, GAUGE, "Resident memory that has been unused for the cold age.")                 \
     X(reclaimable_bytes, GAUGE, "Cold memory that the agent can evict.")                           \
     X(streamed_bytes, GAUGE, "File cache that was read or written once, in sequence.")             \
+    X(loop_bytes, GAUGE, "Length of a stream that reads the same data again, or 0.")               \
     X(wanted_bytes, GAUGE, "Data used in the last seconds that is no longer resident.")            \
     X(stranded_bytes, GAUGE, "Free memory in blocks too small for free page reporting.")           \
     X(advice_bytes, GAUGE, "Memory that following the agent's advice would free.")                 \

@@ -19,6 +19,7 @@ struct heat_summary {
     uint64_t wanted_bytes;     /* used in the last seconds, and gone */
     uint64_t lost_bytes;       /* younger than the cold age, and gone */
     uint64_t rewarm_bytes;     /* gone, and about to be read */
+    uint64_t loop_bytes;       /* of a stream that is now reading its data again; else 0 */
     uint64_t cold_tmpfs_bytes; /* of the others, only due_bytes counts tmpfs */
     uint64_t kept_tmpfs_bytes; /* cold too, but protected */
 };

@@ -151,4 +151,6 @@ void heat_survey(struct heat_table *table, const struct heat_context *context,
     reuse_fit(&table->models, &terms, survey->at);
     walk_table(table, context, &walk, add_pages);
     accumulate(&walk, &survey->summary);
+    if (us_since(table->looped_at, survey->at) < WANTED_US)
+        survey->summary.loop_bytes = table->loop_bytes;
 }

@@ -98,6 +98,8 @@ struct heat_table {
 
     uint32_t hand;         /* the range at which the last search for evictions stopped */
     uint32_t stream_clock; /* KiB that have streamed through the cache; it wraps */
+    uint64_t loop_bytes;   /* what had streamed through since a stream's last pass over a range */
+    tick_t looped_at;      /* when it came to that range again */
     uint8_t census;
     tick_t blind_until; /* accesses were lost before this, so nothing is older */
     tick_t dozed_until; /* the same, for reads from files on a disk or a server */

@@ -173,7 +173,12 @@ void learn_touch(struct heat_table *table, const struct heat_context *context,
 
     if (!range->used_at)
         habits_recall(table, range, now);
+    bool again = range->use != USE_UNSEEN && touch->passes && touch->read_bytes;
     range->use = classify(table, context, range, touch);
+    if (again && range->use == USE_STREAM) {
+        table->loop_bytes = streamed_since_use(table, range);
+        table->looped_at = now;
+    }
     if (touch->passes && !file->swap_backed && (range->use == USE_STREAM || !range->cached_kib))
         table->stream_clock += range_pages(table, range) * HEAT_PAGE_BYTES / KIB;
     range->stream_mark = table->stream_clock;

@@ -84,6 +84,7 @@ static void describe_use(const struct agent_config *config, const struct policy_
     report->cold_bytes = cold_anon + cold_mapped + heat->cold_bytes;
     report->reclaimable_bytes = spare_anon + cold_mapped;
     report->streamed_bytes += heat->streamed_bytes;
+    report->loop_bytes = heat->loop_bytes;
     report->wanted_bytes = heat->wanted_bytes;
     describe_curve(snapshot, spare_anon + cold_mapped, &report->curve);
     bool evicts = roles->judge[KIND_CACHE] == ENGINE_HEAT;

@@ -125,6 +125,7 @@ static const struct field fields[] = {
     ONE(heat.wanted_bytes),
     ONE(heat.lost_bytes),
     ONE(heat.rewarm_bytes),
+    ONE(heat.loop_bytes),
     ONE(heat.cold_tmpfs_bytes),
     ONE(swappiness.own),
     ONE(swappiness.now),

@@ -19,7 +19,9 @@ struct stack {
     uint64_t program_bytes;
     uint64_t unrated_bytes;      /* cache in constant use, mapped, or of unknown worth */
     uint64_t bytes[PRICE_COUNT]; /* data at each notch of worth, whether in memory or not */
-    double all_ppm;              /* the part of its time for which it would read with no cache */
+    uint64_t loop_bytes;         /* a scan that repeats gains nothing until all of it fits */
+    double loop_ppm;
+    double all_ppm; /* the part of its time for which it would read with no cache */
 };
 
 static uint64_t size_for(uint64_t content_bytes)
@@ -108,6 +110,12 @@ static struct stack stack_of(const struct policy_guest *guest, const struct repo
     else
         stack.unrated_bytes = sub_u64(stack.unrated_bytes, known_or(signals->reclaimable_bytes, 0));
 
+    if (rated && report->loop_bytes &&
+        report->loop_bytes <= MISSING_SIZES * guest->seen.maximum_bytes) {
+        stack.loop_bytes = report->loop_bytes;
+        stack.loop_ppm = (double)nominal_read_us(0, known_or(signals->stream_bytes_per_s, 0));
+        stack.all_ppm += stack.loop_ppm;
+    }
     /* The curve leaves the busiest pages out, so the reads themselves can show that there is more.
      */
     uint64_t least = max_u64(read_bytes_per_s / FASTEST_DISK, LEAST_READ_BYTES_PER_S);
@@ -127,6 +135,8 @@ static double lost_ppm(const struct stack *stack, uint64_t content_bytes)
         lost += worth_ppm(sub_u64(stack->bytes[i], room), i);
         room = sub_u64(room, stack->bytes[i]);
     }
+    if (room < stack->loop_bytes)
+        lost += stack->loop_ppm;
     if (content_bytes < firm)
         lost +=
             (stack->all_ppm - lost) * (double)(firm - content_bytes) / (double)stack->unrated_bytes;
@@ -174,7 +184,8 @@ static void sample_need(const struct policy_guest *guest, const struct stack *st
     uint64_t overhead = can_shrink(guest) ? guest->estimate.overhead_bytes
                                           : min_u64(sub_u64(cost_bytes(guest), occupied),
                                                     plausible_overhead(guest));
-    uint64_t content = content_within(stack, stack->all_ppm * MISS_BUDGET_PPM / PPM);
+    uint64_t content =
+        content_within(stack, (stack->all_ppm - stack->loop_ppm) * MISS_BUDGET_PPM / PPM);
     uint64_t size = min_u64(size_for(content), guest->bounds.limit_size_bytes);
     /* It has not touched all of its reserve, and the tier has made some of the rest cheaper. */
     uint64_t most = sample->cost_bytes + sub_u64(min_u64(content, size), occupied);
@@ -219,7 +230,9 @@ void demand_sample(const struct policy_guest *guest, const struct report *report
     struct stack stack = stack_of(guest, report, rated, scale_u64(read_bytes, SEC, elapsed_us));
     sample->told_us = elapsed_us;
     sample->rated_us = rated ? elapsed_us : 0;
-    sample->streamed_bytes = scale_u64(known_or(signals->stream_bytes_per_s, 0), elapsed_us, SEC);
+    if (!stack.loop_bytes)
+        sample->streamed_bytes =
+            scale_u64(known_or(signals->stream_bytes_per_s, 0), elapsed_us, SEC);
     sample->peak_program_size_bytes = size_for(stack.program_bytes);
     sample_loss(guest, &stack, sample);
     sample_need(guest, &stack, sample);

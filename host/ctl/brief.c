@@ -94,8 +94,8 @@ static void note_doubts(json_object *guest, json_object *notes)
         say(notes, "%.200s: its programs' peak may be higher, since it had an OOM kill.", name.s);
     if (figure(guest, "streamed_bytes") / STREAM_SIZES > figure(guest, "size_bytes"))
         say(notes,
-            "%.200s: it read %s as streams, which get no memory. If that was the same data again "
-            "and again, add room for it.",
+            "%.200s: it read %s as streams, which get no memory. That suits a backup, but not "
+            "a scan that repeats after hours.",
             name.s, format_size(figure(guest, "streamed_bytes")).s);
 }
 

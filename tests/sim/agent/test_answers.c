@@ -61,6 +61,26 @@ TEST(guest_that_is_too_small_is_told_a_size_that_ends_its_misses_and_what_that_s
     assert_between((double)sizing.miss_ppm / PPM, saved * 0.7, saved * 1.4);
 }
 
+static void scan_over_and_over(struct sim_guest *guest)
+{
+    read_paced(guest, 500 * MIB, reader_in_sequence(500 * MIB), 400);
+}
+
+static void back_up(struct sim_guest *guest)
+{
+    read_once(guest, 1500 * MIB);
+}
+
+TEST(scan_that_repeats_counts_though_it_is_larger_than_the_guest_and_a_backup_does_not)
+{
+    struct sizing sizing = size_up(scan_over_and_over, 400 * MIB);
+    double least = misses_at(scan_over_and_over, 2 * GIB);
+    assert_int_equal(sizing.fit, FIT_TOO_SMALL);
+    assert_between(misses_at(scan_over_and_over, sizing.right_size_bytes) - least, 0, 0.01);
+    assert_between(misses_at(scan_over_and_over, sizing.right_size_bytes / 3 * 2) - least, 0.5, 1);
+    assert_int_equal(size_up(back_up, 400 * MIB).fit, FIT_TOO_LARGE);
+}
+
 TEST(cache_from_before_the_agent_is_no_need_even_in_the_first_seconds)
 {
     struct watch watch = {0};
@@ -133,6 +153,8 @@ int main(int argc, char **argv)
             right_size_misses_under_a_hundredth_more_and_two_thirds_of_it_clearly_more),
         cmocka_unit_test(
             guest_that_is_too_small_is_told_a_size_that_ends_its_misses_and_what_that_saves),
+        cmocka_unit_test(
+            scan_that_repeats_counts_though_it_is_larger_than_the_guest_and_a_backup_does_not),
         cmocka_unit_test(cache_from_before_the_agent_is_no_need_even_in_the_first_seconds),
         cmocka_unit_test(as_many_more_as_are_said_to_fit_miss_nothing_and_one_beyond_does),
         cmocka_unit_test(smaller_pool_costs_about_what_was_foretold),

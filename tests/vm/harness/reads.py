@@ -65,6 +65,11 @@ def zipf(size: int, count: int, exponent: float = 0.99) -> Reads:
     return _records(random.Random(1).choices(records, cum_weights=weights, k=count))
 
 
+def scans(size: int, count: int) -> Reads:
+    """From the start to the end, so many times."""
+    return Reads.of([(0, size)] * count)
+
+
 def even(size: int, count: int, one_in: int = 1) -> Reads:
     """From a fixed part of the records, which is spread over the whole size."""
     chance = random.Random(1)
