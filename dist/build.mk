@@ -62,6 +62,8 @@ install-agent: $(BUILD)/ebb-agent $(addprefix $(DIST)/,agent.conf ebb-agent.8 eb
 	$(call install_data,$(DIST)/agent.conf,$(CONFDIR))
 	$(call install_data,$(DIST)/ebb-agent.conf.5,$(MANDIR)/man5)
 	$(call install_data,$(DIST)/ebb-agent.8,$(MANDIR)/man8)
+	$(call install_data,dist/apparmor/ebb-agent,$(DATADIR)/ebb-agent/apparmor)
+	$(call install_data,$(wildcard dist/selinux/ebb_agent.*),$(DATADIR)/ebb-agent/selinux)
 	$(call install_completion,ebb-agent)
 
 install-host: $(BUILD)/ebbd $(BUILD)/ebbctl \
@@ -76,6 +78,8 @@ install-host: $(BUILD)/ebbd $(BUILD)/ebbctl \
 	$(call install_data,$(DIST)/ebbd.conf.5,$(MANDIR)/man5)
 	$(call install_data,$(DIST)/ebbd.8,$(MANDIR)/man8)
 	$(call install_data,$(addprefix monitoring/,alerts.yml recording.yml dashboard.json),$(DATADIR)/ebb/monitoring)
+	$(call install_data,dist/apparmor/ebbd,$(DATADIR)/ebb/apparmor)
+	$(call install_data,$(wildcard dist/selinux/ebbd.*),$(DATADIR)/ebb/selinux)
 	$(call install_completion,ebbd)
 	$(call install_completion,ebbctl)
 

@@ -1,8 +1,11 @@
 """What the image tests do in the Debian guest."""
 
+import re
+
 from harness import BUILD, ROOT, Guest, HarnessError
 
 APPS_IMAGE = BUILD / "ebb-apps.qcow2"
+STOCK_IMAGE = BUILD / "ebb-stock.qcow2"
 PATIENCE_S = 120
 
 # A real QEMU under libvirt's own user, with no system to boot.
@@ -19,6 +22,13 @@ def from_readme(command: str) -> str:
         if f"sudo {command}" not in (ROOT / page).read_text():
             raise HarnessError(f"{page} no longer says `sudo {command}`; make this test follow it")
     return command
+
+
+def from_manual(first_words: str) -> str:
+    """Return the block of code in docs/install.md that begins with these words."""
+    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/install.md").read_text(), re.S)
+    [block] = [block for block in blocks if block.startswith(first_words)]
+    return str(block)
 
 
 def install_package(guest: Guest, pattern: str) -> None:

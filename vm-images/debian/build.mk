@@ -1,4 +1,4 @@
-# The Debian guest: an image for users, two for the image tests and benchmarks, and a KVM host.
+# The Debian guest: an image for users, three for the image tests and benchmarks, and a KVM host.
 
 IMAGE_RECIPE := $(shell find vm-images/debian -type f)
 
@@ -10,7 +10,7 @@ image: $(AGENT_DEB)
 	vm-images/debian/build agent $(BUILD)/ebb-guest.qcow2 $(AGENT_DEB)
 
 # The harness drives these through the shell server.
-DRIVEN_IMAGES := $(BUILD)/ebb-apps.qcow2 $(BUILD)/ebb-server.qcow2 $(BUILD)/ebb-kvm.qcow2
+DRIVEN_IMAGES := $(patsubst %,$(BUILD)/ebb-%.qcow2,apps server kvm stock)
 $(BUILD)/ebb-apps.qcow2 $(BUILD)/ebb-server.qcow2: $(AGENT_DEB)
 $(DRIVEN_IMAGES): $(BUILD)/ebb-%.qcow2: $(BUILD)/guest/shell-server $(IMAGE_RECIPE)
 	tools/deps image
@@ -36,5 +36,6 @@ $(PREVIOUS_PACKAGES):
 # Too long for `make test`.
 test-image:
 	tools/deps build demo test
-	$(MAKE) all guest-tools image $(BUILD)/ebb-apps.qcow2 tarball $(PREVIOUS_PACKAGES)
+	$(MAKE) all guest-tools image $(BUILD)/ebb-apps.qcow2 $(BUILD)/ebb-stock.qcow2 tarball \
+		$(PREVIOUS_PACKAGES)
 	EBB_BUILD=$(BUILD) $(PYTHON) -m pytest -v -rA tests/image
