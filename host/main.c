@@ -103,9 +103,12 @@ static int start(struct daemon *daemon, struct loop *loop, const struct host_con
     if (!daemon->control || controller_start(controller, err) < 0)
         return -1;
 
-    log_info("%s %s with a pool of %s", config->dry_run ? "dry run: watching" : "managing",
+    /* An automatic pool counts what the guests hold, and they have not been found yet. */
+    bool fixed = known(config->policy.pool_bytes);
+    log_info("%s %s with a pool %s%s", config->dry_run ? "dry run: watching" : "managing",
              hypervisor_uri(controller->context.hypervisor),
-             format_size(controller->pool.pool_bytes).s);
+             fixed ? "of " : "that follows the host's memory",
+             fixed ? format_size(config->policy.pool_bytes).s : "");
     return 0;
 }
 

@@ -36,8 +36,8 @@ static bool is_overdue(const struct moment *now, const struct policy_guest *gues
 }
 
 /*
- * A guest under a limit cannot show that it would grow, so it gets some room to try. Under a mere
- * footprint it always gets a little, or each page that it took in would push out one in use.
+ * A guest under a limit cannot show that it would grow, so it gets some room to try. With no
+ * balloon in, it always gets a little, or each page that it took in would push out one in use.
  */
 static uint64_t trial_bytes(const struct policy_guest *guest, uint64_t lot_bytes)
 {

@@ -7,7 +7,6 @@
 #define ALL_SHARE_NOTCHES (SHARE_NOTCHES + 20) /* by then a million shares buy one byte */
 
 #define MOST_TRIES 64
-#define NEGLIGIBLE_PART 128 /* the cost of an idle guest flickers by about so much */
 
 struct market {
     const struct bid *bids;
@@ -137,7 +136,7 @@ static uint64_t excess_of(const struct bid *bid, const struct clearing *clearing
         return 0;
     double fair = by_shares(bid, bid->floor_bytes, bytes_per_share(clearing, clearing->fair_notch));
     uint64_t excess = sub_u64(bid->base_bytes, (uint64_t)fair);
-    return excess > bid->base_bytes / NEGLIGIBLE_PART ? excess : 0;
+    return excess > bid->base_bytes / FLICKER_PART ? excess : 0;
 }
 
 struct grant grant_of(const struct bid *bid, const struct clearing *clearing)
@@ -156,7 +155,7 @@ struct grant grant_of(const struct bid *bid, const struct clearing *clearing)
         .excess_bytes = excess_of(bid, clearing),
         /* Rounded down, so that what is on the margin stays. */
         .price = clearing->price ? price_at_notch((size_t)own) : 0,
-        .rationed = bytes + bid->full_bytes / NEGLIGIBLE_PART < bid->full_bytes,
+        .rationed = bytes + bid->full_bytes / FLICKER_PART < bid->full_bytes,
         .by_shares = bytes < wanted,
         .capped = bid->streams && notch > STREAM_NOTCH,
         .overdue = bid->overdue,

@@ -19,7 +19,7 @@ struct moment {
 /* Less moves nothing: the kernel counts a resident set in batches, and a mark takes up to 1 MiB. */
 static inline uint64_t tolerance(uint64_t bytes)
 {
-    return max_u64(3 * MIB, bytes / 128);
+    return max_u64(3 * MIB, bytes / FLICKER_PART);
 }
 
 /* What the tier saves on memory that the guest uses. What it saves on free memory is simply gone.

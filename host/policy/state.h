@@ -7,6 +7,8 @@
 #include "host/policy/snapshot.h"
 #include "host/policy/words.h"
 
+#define FLICKER_PART 128 /* the cost of an idle guest flickers by about one part in so many */
+
 struct policy_config {
     uint64_t pool_bytes;         /* UNKNOWN: follow the host */
     uint64_t host_reserve_bytes; /* UNKNOWN: from the host's size */

@@ -18,7 +18,7 @@ METHODS = ("ebb", "unmanaged")
 LIVE, COUNTED = Variant("ebb and unmanaged"), Variant("ebb, counted")
 LIVE_S = 300
 RUN_S = 8
-COUNTED_RUNS = 3
+COUNTED_RUNS = 9  # each takes half a second, so one job of the agent's can add 5% to it
 REDIS_KEYS = 100_000  # as loaded by vm-images/debian/apps/setup
 PATIENCE_S = 900
 CLIENT = "setarch -R"  # at new addresses, an emulator would translate each client afresh
@@ -96,7 +96,7 @@ def count_loads(guest: Guest) -> dict[str, float]:
         guest.run("psql -q -c 'vacuum pgbench_branches, pgbench_tellers' -c checkpoint", PATIENCE_S)
         return count(guest, FIXED_WORK[name])
 
-    return {name: statistics.median(once(name) for _ in range(COUNTED_RUNS)) for name in FIXED_WORK}
+    return {name: statistics.mean(once(name) for _ in range(COUNTED_RUNS)) for name in FIXED_WORK}
 
 
 def run_counted(host: Host) -> Counted:

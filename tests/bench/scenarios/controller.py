@@ -138,8 +138,9 @@ def hold_all(ebbd: Ebbd, guests: list[FullGuest]) -> list[FullGuest]:
     """Squeeze the streamers to their floors, then leave room for those that stall."""
     ebbd.reload(latency_config(60))
     wait_for(lambda: all(map(is_held, guests)), 120, interval=0.5)
-    ebbd.reload(latency_config(400))
-    wait_for(lambda: ebbd.status()["pool_bytes"] == LATENCY_GUESTS * 400 * MiB)
+    each_mib = 400
+    ebbd.reload(latency_config(each_mib))
+    wait_for(lambda: ebbd.status()["pool_bytes"] == LATENCY_GUESTS * each_mib * MiB)
     return list(filter(is_held, guests))
 
 
