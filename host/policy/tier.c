@@ -15,6 +15,7 @@
 
 #define MINUTE_US (60 * SEC)
 #define CREDIT_MINUTES 10 /* of the budget; QEMU itself wakes 1 MiB after the first batch */
+#define CREDIT_PART 8     /* of what is compressed; some of any heap only seemed idle */
 #define LEAST_GAIN_PART 4 /* a batch that saves less of its size counts as harm */
 #define UNSPLIT_PART 64   /* of a cost, so that the cgroup agrees with it to a few per cent */
 #define USUAL_COMPRESSION 3
@@ -116,7 +117,9 @@ static void count_harm(const struct task *task, struct tier *tier)
     }
     tier->debt_bytes =
         sub_u64(tier->debt_bytes, scale_u64(per_minute, task->now->elapsed_us, 2 * MINUTE_US));
-    tier->braked = tier->debt_bytes > (tier->braked ? 0 : CREDIT_MINUTES * per_minute);
+    uint64_t credit =
+        max_u64(CREDIT_MINUTES * per_minute, known_or(seen->compressed_bytes, 0) / CREDIT_PART);
+    tier->braked = tier->debt_bytes > (tier->braked ? 0 : credit);
 }
 
 /* The agent finds half of what is in huge pages idle, and the host's kernel has found it in use. */

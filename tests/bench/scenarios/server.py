@@ -62,12 +62,16 @@ def run(options: Options) -> Result:
         guest.run(FILL, PATIENCE_S)
         began, read = time.monotonic(), guest.disk_read_bytes()
         charges = [(0.0, guest.charge() / MiB)]
+        came_back = [guest.came_back()]
         while charges[-1][0] + SAMPLE_S <= options.seconds(RUN_S):
             time.sleep(SAMPLE_S - (time.monotonic() - began) % SAMPLE_S)
             charges.append((round(time.monotonic() - began), guest.charge() / MiB))
             if len(charges) % 6 == 2:
                 show_progress(kvm, f"{charges[-1][1]:.0f} MiB after {charges[-1][0]} s")
+            came_back.append(guest.came_back())
         reread, stat = guest.disk_read_bytes() - read, guest.cgroup_stat()
+        minutes = min(5, options.seconds(RUN_S) / 60)
+        back = (came_back[-1] - came_back[-1 - int(minutes * 60 / SAMPLE_S)]) / minutes / MiB
         print(guest.run("ebb-agent status", PATIENCE_S), kvm.ebbd.log(), file=sys.stderr)
         killed = guest.oom_kills() + stopped_units(guest)
     return Result(
@@ -75,6 +79,7 @@ def run(options: Options) -> Result:
           "After 10 minutes": f"{charges[len(charges) // 2][1]:,.0f} MiB",
           "After 20": f"{charges[-1][1]:,.0f} MiB",
           "Compressed": f"{mib(stat['zswapped'])} in {mib(stat['zswap'])}",
+          "Back from the tier, at the end": f"{back:.1f} MiB a minute",
           "Read from disk": mib(reread)}],
         [Target("The host pays", charges[-1][1], "MiB", at_most=600),
          Target("Read again", reread / MiB, "MiB", at_most=5),
