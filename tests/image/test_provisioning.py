@@ -22,7 +22,7 @@ def test_virt_customize_installs_an_agent_that_starts_at_the_next_boot(host, tmp
         ROOT / "vm-images/debian/bootstrap", "/dev/null",
         "--include=guestfs-tools,linux-image-cloud-amd64,systemd-sysv",
         f"--customize-hook=upload {STOCK_IMAGE} /guest.qcow2",
-        f"--customize-hook=upload {PACKAGE} /{PACKAGE.name}",
+        f"--customize-hook=upload {PACKAGE} /ebb-agent.deb",
         "--customize-hook=chroot \"$1\" env LIBGUESTFS_BACKEND_SETTINGS=force_tcg sh -c " +
         shlex.quote(command),
         f"--customize-hook=download /guest.qcow2 {tmp_path}/guest.qcow2",
@@ -39,7 +39,7 @@ def test_cloud_init_installs_an_agent_that_starts_at_once(host):
     user_data = from_manual("#cloud-config").replace("http://your-server", "file:///srv")
     guest.write(f"{seed}/user-data", user_data)
     guest.write(f"{seed}/network-config", "config: disabled")
-    guest.run("sync")
+    guest.run("echo locale: C.UTF-8 >/etc/cloud/cloud.cfg.d/locale.cfg; sync")  # it has no other
     guest.reset()
     assert "done" in guest.run("cloud-init status --wait", SLOW_S)
     assert_agent_answers(guest)
