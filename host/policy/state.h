@@ -151,6 +151,7 @@ struct tier {
     uint64_t passed_over_bytes; /* by the kernel, as of the last look */
     uint64_t asked_bytes;       /* in a batch that has yet to be judged */
     uint64_t saved_bytes;       /* before it */
+    uint64_t rest_ages;         /* cold ages to wait, after batches that saved little */
     uint64_t unsplit_bytes;     /* the least since they were last split */
     uint64_t came_back_bytes;
     uint64_t moved_bytes;

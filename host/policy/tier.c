@@ -16,7 +16,7 @@
 #define MINUTE_US (60 * SEC)
 #define CREDIT_MINUTES 10 /* of the budget; QEMU itself wakes 1 MiB after the first batch */
 #define CREDIT_PART 8     /* of what is compressed; some of any heap only seemed idle */
-#define LEAST_GAIN_PART 4 /* a batch that saves less of its size counts as harm */
+#define LEAST_GAIN_PART 4 /* a batch that saves less of its size is a poor one */
 #define UNSPLIT_PART 64   /* of a cost, so that the cgroup agrees with it to a few per cent */
 #define USUAL_COMPRESSION 3
 
@@ -110,16 +110,28 @@ static void count_harm(const struct task *task, struct tier *tier)
     uint64_t per_minute = scale_u64(seen->anon_bytes, task->now->config->tier_budget_ppm, PPM);
 
     count_use(seen, task->now->now_us, tier);
-    if (tier->asked_bytes && !seen->compressing) {
-        uint64_t gain = sub_u64(tier_saves_bytes(seen), tier->saved_bytes);
-        tier->debt_bytes += sub_u64(tier->asked_bytes, LEAST_GAIN_PART * gain);
-        tier->asked_bytes = 0;
-    }
     tier->debt_bytes =
         sub_u64(tier->debt_bytes, scale_u64(per_minute, task->now->elapsed_us, 2 * MINUTE_US));
     uint64_t credit =
         max_u64(CREDIT_MINUTES * per_minute, known_or(seen->compressed_bytes, 0) / CREDIT_PART);
     tier->braked = tier->debt_bytes > (tier->braked ? 0 : credit);
+}
+
+/* What comes back during a batch does not make that batch a poor one. */
+static uint64_t ever_saved_bytes(const struct guest_snapshot *seen)
+{
+    return tier_saves_bytes(seen) + known_or(seen->came_back_bytes, 0);
+}
+
+/* A poor batch costs only the host's CPU, and one alone may be chance. */
+static void judge_batch(const struct guest_snapshot *seen, struct tier *tier)
+{
+    if (!tier->asked_bytes || seen->compressing)
+        return;
+    uint64_t gain = sub_u64(ever_saved_bytes(seen), tier->saved_bytes);
+    bool poor = LEAST_GAIN_PART * gain < tier->asked_bytes;
+    tier->rest_ages = poor ? clamp_u64(8 * tier->rest_ages, 1, LOOK_AGAIN_AGES) : 0;
+    tier->asked_bytes = 0;
 }
 
 /* The agent finds half of what is in huge pages idle, and the host's kernel has found it in use. */
@@ -177,7 +189,7 @@ static uint64_t next_batch(const struct task *task, uint64_t age_us, struct tier
         return 0;
     tier->acted_us = now_us;
     tier->ran_out = false;
-    tier->saved_bytes = tier_saves_bytes(&guest->seen);
+    tier->saved_bytes = ever_saved_bytes(&guest->seen);
     return tier->asked_bytes = min_u64(min_u64(paced, idle), MOST_BATCH_BYTES);
 }
 
@@ -196,7 +208,9 @@ static void act(const struct task *task, void *state, struct guest_plan *plan)
     }
     count_harm(task, tier);
     plan->split = has_hollow_huge_pages(guest, tier) ? SPLIT_HOLLOW : SPLIT_NONE;
-    if (tier->braked) {
+    judge_batch(&guest->seen, tier);
+    if (tier->braked ||
+        since_us(task->now->now_us, tier->acted_us) < tier->rest_ages * guest->bounds.cold_age_us) {
         plan->tier = TIER_BRAKED;
         return;
     }

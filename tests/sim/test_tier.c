@@ -111,6 +111,20 @@ TEST(a_little_that_wakes_does_not_keep_the_rest_of_a_heap_out_of_the_tier)
     assert_between(guest->compressed, 550, 600);
 }
 
+TEST(one_poor_batch_delays_the_rest_of_a_heap_by_a_cold_age_only)
+{
+    struct world *world = tiered(8000);
+    struct model *guest = add_sleeper(world, true);
+    double usual = guest->compression;
+    guest->compression = 1;
+    while (guest->lease.tier != TIER_BRAKED && world->now < 600)
+        world_run(world, 1);
+    assert_between(guest->compressed, 8, 40);
+    guest->compression = usual;
+    world_run(world, 500);
+    assert_between(guest->compressed, 550, 600);
+}
+
 TEST(guest_with_swap_of_its_own_is_not_paged_twice)
 {
     struct world *world = tiered(8000);
@@ -251,6 +265,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(host_without_room_compresses_nothing_and_knows_what_that_would_save),
         cmocka_unit_test(cache_in_use_does_not_keep_a_heap_that_only_the_host_has_found_idle),
         cmocka_unit_test(a_little_that_wakes_does_not_keep_the_rest_of_a_heap_out_of_the_tier),
+        cmocka_unit_test(one_poor_batch_delays_the_rest_of_a_heap_by_a_cold_age_only),
         cmocka_unit_test(guest_with_swap_of_its_own_is_not_paged_twice),
         cmocka_unit_test(heap_that_a_collector_walks_comes_back_within_the_budget),
         cmocka_unit_test(heap_that_the_guests_kernel_moves_once_is_compressed_again),

@@ -67,7 +67,8 @@ def run(options: Options) -> Result:
             time.sleep(SAMPLE_S - (time.monotonic() - began) % SAMPLE_S)
             charges.append((round(time.monotonic() - began), guest.charge() / MiB))
             if len(charges) % 6 == 2:
-                show_progress(kvm, f"{charges[-1][1]:.0f} MiB after {charges[-1][0]} s")
+                show_progress(kvm, f"{charges[-1][1]:.0f} MiB after {charges[-1][0]} s, and "
+                              f"{mib(guest.came_back())} came back")
             came_back.append(guest.came_back())
         reread, stat = guest.disk_read_bytes() - read, guest.cgroup_stat()
         minutes = min(5, options.seconds(RUN_S) / 60)
