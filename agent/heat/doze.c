@@ -13,16 +13,8 @@ static void restart_watch(struct doze *doze, const struct heat_context *context,
     doze->read_bytes = traffic->read_bytes;
 }
 
-static bool all_is_in_use(const struct doze *doze, const struct heat_context *context,
-                          const struct survey *survey)
-{
-    return us_since(ticks(doze->busy_since_us), survey->at) >=
-               max_u64(context->cold_age_us / WATCH_PART, SEC) &&
-           survey->ageing_bytes < survey->summary.working_bytes / NEGLIGIBLE_PART;
-}
-
 bool doze_update(struct doze *doze, struct heat_table *table, struct heat_context *context,
-                 struct doze_signs signs, struct survey *survey, struct heat_traffic *traffic)
+                 struct doze_signs signs, const struct survey *survey, struct heat_traffic *traffic)
 {
     uint64_t now_us = context->now_us;
     uint64_t elapsed_us = now_us - doze->looked_at_us;
@@ -39,16 +31,25 @@ bool doze_update(struct doze *doze, struct heat_table *table, struct heat_contex
             restart_watch(doze, context, signs.cache_bytes, traffic);
     } else if (disturbed || (!busy && elapsed_us >= TICK_US)) {
         restart_watch(doze, context, signs.cache_bytes, traffic);
-    } else if (all_is_in_use(doze, context, survey)) {
-        doze->began_us = now_us;
-        doze->until_us = now_us + context->cold_age_us;
-        doze->read_bytes_per_s =
-            scale_u64(traffic->read_bytes - doze->read_bytes, SEC, now_us - doze->busy_since_us);
-        table->dozed_until = ticks(now_us);
-        survey->summary.due_bytes = 0;
     }
     doze->looked_at_us = now_us;
     doze->read_calls = traffic->read_calls;
     context->in_use_us = min_u64(now_us - doze->busy_since_us, context->cold_age_us / 2);
     return doze->until_us != 0;
+}
+
+bool doze_begin(struct doze *doze, struct heat_table *table, const struct heat_context *context,
+                struct survey *survey, const struct heat_traffic *traffic)
+{
+    uint64_t now_us = context->now_us;
+    uint64_t busy_us = now_us - doze->busy_since_us;
+    if (busy_us < max_u64(context->cold_age_us / WATCH_PART, SEC) ||
+        survey->ageing_bytes >= survey->summary.working_bytes / NEGLIGIBLE_PART)
+        return false;
+    doze->began_us = now_us;
+    doze->until_us = now_us + context->cold_age_us;
+    doze->read_bytes_per_s = scale_u64(traffic->read_bytes - doze->read_bytes, SEC, busy_us);
+    table->dozed_until = ticks(now_us);
+    survey->summary.due_bytes = 0;
+    return true;
 }

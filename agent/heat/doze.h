@@ -27,8 +27,13 @@ struct doze_signs {
 };
 
 /*
- * Call it between a drain and a survey. Returns whether the tracker dozes. The last survey then
- * stands, with nothing due, and the bytes read go on at their last pace.
+ * Call it after each drain. While it returns true the tracker dozes: the last survey stands, and
+ * the bytes read go on at their last pace.
  */
 bool doze_update(struct doze *doze, struct heat_table *table, struct heat_context *context,
-                 struct doze_signs signs, struct survey *survey, struct heat_traffic *traffic);
+                 struct doze_signs signs, const struct survey *survey,
+                 struct heat_traffic *traffic);
+
+/* Call it after each survey. Returns whether a doze begins, and nothing is then due any more. */
+bool doze_begin(struct doze *doze, struct heat_table *table, const struct heat_context *context,
+                struct survey *survey, const struct heat_traffic *traffic);

@@ -101,11 +101,19 @@ static page_t use_pages(struct visit *visit, page_t page, unsigned count)
 
 static void visit_pages(struct visit *visit, const struct page_set *touched, tick_t now)
 {
-    page_t scratch[HEAT_RANGE_PAGES];
-    page_t *pages = table_open(visit->table, visit->range, scratch);
-    unsigned count = range_pages(visit->table, visit->range);
-    struct page_set used = *touched;
+    struct heat_range *range = visit->range;
+    unsigned count = range_pages(visit->table, range);
+    struct page_set all = set_of_first(count);
+    struct page_set untouched = set_without(&all, touched);
+    if (count && !range->detail && !set_bytes(&untouched)) { /* as in any busy range */
+        range->page = use_pages(visit, range->page, count);
+        range->cached_kib = (uint16_t)(count * HEAT_PAGE_BYTES / KIB);
+        return;
+    }
 
+    page_t scratch[HEAT_RANGE_PAGES];
+    page_t *pages = table_open(visit->table, range, scratch);
+    struct page_set used = *touched;
     /* A fault maps its neighbours too, and they are then used without a trace. */
     for (unsigned i = 0; visit->faulted && i < count; i++)
         if (pages[i] & PAGE_CACHED)
@@ -116,7 +124,7 @@ static void visit_pages(struct visit *visit, const struct page_set *touched, tic
         for (page_t page = use_pages(visit, pages[i], end - i); i < end; i++)
             pages[i] = page;
     }
-    table_close(visit->table, visit->range, pages, now);
+    table_close(visit->table, range, pages, now);
 }
 
 static float requests_per_page(const struct touch *touch)

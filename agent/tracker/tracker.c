@@ -260,20 +260,31 @@ static void forget(struct tracker *tracker, const struct agent_config *config)
         tracker->census.whole = false; /* there is room for what the last one dropped */
 }
 
-static bool dozes(struct tracker *tracker, const struct memory *memory, const struct terms *terms)
+static void survey(struct tracker *tracker, bool hurried)
 {
-    struct doze_signs signs = {memory->cache_bytes,
-                               tracker->roused || tracker->deaf || terms_want_ranks(terms, memory)};
-    bool dozed = tracker->doze.until_us;
-    bool dozing = doze_update(&tracker->doze, &tracker->table, &tracker->context, signs,
-                              &tracker->survey, &tracker->traffic);
-    tracker->roused = false;
+    struct heat_context *context = &tracker->context;
+    uint64_t began_cpu_us = thread_cpu_us();
+    heat_survey(&tracker->table, context, &tracker->survey);
+    /* A small table is cheap enough to add up every time. */
+    uint64_t cost_us = sub_u64(thread_cpu_us() - began_cpu_us, MSEC);
+    tracker->survey_due_us = context->now_us + cost_us * (hurried ? HURRIED_REST : CALM_REST);
+}
+
+static void survey_or_doze(struct tracker *tracker, struct doze_signs signs, bool hurried)
+{
+    struct doze *doze = &tracker->doze;
+    struct heat_context *context = &tracker->context;
+    bool dozed = doze->until_us;
+    bool dozing =
+        doze_update(doze, &tracker->table, context, signs, &tracker->survey, &tracker->traffic);
+    if (!dozing && (dozed || context->now_us >= tracker->survey_due_us)) {
+        survey(tracker, hurried);
+        dozing = doze_begin(doze, &tracker->table, context, &tracker->survey, &tracker->traffic);
+    }
     if (dozing != dozed) {
         log_debug("%s", dozing ? "all cache is in use, so reads go unwatched" : "watching reads");
         tracker->deaf |= probes_watch_reads(tracker->probes, !dozing) < 0;
-        tracker->survey_due_us = 0;
     }
-    return dozing;
 }
 
 void tracker_update(struct tracker *tracker, const struct agent_config *config,
@@ -301,13 +312,9 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
     tracker->mounts_changed |= mounts_changed(tracker->mounts_watch);
     if (census_is_due(tracker, memory, hurried))
         census_begin(tracker, memory);
-    if (!dozes(tracker, memory, terms) && context->now_us >= tracker->survey_due_us) {
-        /* A small table is cheap enough to add up every time. */
-        uint64_t began_cpu_us = thread_cpu_us();
-        heat_survey(&tracker->table, context, &tracker->survey);
-        uint64_t cost_us = sub_u64(thread_cpu_us() - began_cpu_us, MSEC);
-        tracker->survey_due_us = context->now_us + cost_us * (hurried ? HURRIED_REST : CALM_REST);
-    }
+    bool needed = tracker->roused || tracker->deaf || terms_want_ranks(terms, memory);
+    tracker->roused = false;
+    survey_or_doze(tracker, (struct doze_signs){memory->cache_bytes, needed}, hurried);
 }
 
 uint64_t tracker_patience_us(const struct tracker *tracker)

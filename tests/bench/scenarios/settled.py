@@ -67,7 +67,8 @@ def run(options: Options) -> Result:
                             "kdamond's CPU": f"{outcome.kdamond_percent:.2f}%",
                             "Memory, with BPF maps": f"{outcome.memory_mib:.1f} MiB"})
         result.targets += [
-            Target(f"{size}: CPU", outcome.agent_percent + outcome.kdamond_percent, "%", at_most=1),
+            Target(f"{size}: CPU", outcome.agent_percent + outcome.kdamond_percent, "%",
+                   at_most=0.5),
             Target(f"{size}: memory", outcome.memory_mib, "MiB", at_most=8),
         ]
     return result

@@ -128,8 +128,11 @@ static void observe_guest(struct sim_guest *guest)
     struct doze_signs signs = {guest->cache.bytes, terms_want_ranks(&terms, &snapshot->memory)};
     guest->cache.unwatched = doze_update(&guest->doze, &guest->table, &guest->context, signs,
                                          &guest->survey, &guest->reading.traffic);
-    if (!guest->cache.unwatched)
+    if (!guest->cache.unwatched) {
         heat_survey(&guest->table, &guest->context, &guest->survey);
+        guest->cache.unwatched = doze_begin(&guest->doze, &guest->table, &guest->context,
+                                            &guest->survey, &guest->reading.traffic);
+    }
     snapshot->heat = guest->survey.summary;
     rates_measure(&guest->rates, &guest->reading, snapshot);
 }
