@@ -11,6 +11,7 @@ from scenario import Options, Scenario, Variant, run_variants
 SCALES = {Variant("ebb in 1 GiB"): 1, Variant("ebb in 10 GiB"): 10}
 SETTLE_S = 20
 MEASURED_S = 60
+DEFAULT_CYCLE_S = 135  # a watch and a doze, at the default cold age
 SAMPLES = 12
 TICKS_PER_S = 100
 
@@ -35,42 +36,51 @@ def reported_cpu_s(ebbd: Ebbd) -> float:
                 if series.startswith("ebb_guest_agent_cpu_seconds_total"))
 
 
-def measure(host: Host, variant: Variant, options: Options) -> Outcome:
-    scale = SCALES[variant]
-    guest = host.boot(Spec(memory=scale * GiB, kernel=variant.kernel, disks=[data_disk(scale)]))
-    guest.work("read", "/data/cold").wait()
-    loads = start_hot_set(guest, scale)
-    ebbd = host.manage("--cold-age", "10s", "--pool", f"{2 * scale}G")
-    wait_for(lambda: guest.cached("/data/cold") < COLD // 10, 120, interval=2)
-    time.sleep(options.seconds(SETTLE_S))
-
-    # Sampling all along keeps the time of a thread that is stopped and started anew.
+def watch(guest: Guest, ebbd: Ebbd, seconds: float) -> Outcome:
+    """Sampling all along keeps the time of a thread that is stopped and started anew."""
     before, start = cpu_ticks(guest), time.monotonic()
     after, memory, reported_before = dict(before), 0, reported_cpu_s(ebbd)
     for _ in range(SAMPLES):
-        time.sleep(options.seconds(MEASURED_S) / SAMPLES)
+        time.sleep(seconds / SAMPLES)
         memory = max(memory, agent_memory(guest))
         after.update(cpu_ticks(guest))
     ticks = (time.monotonic() - start) * TICKS_PER_S
     reported = 100 * (reported_cpu_s(ebbd) - reported_before) * TICKS_PER_S / ticks
-    require_running(guest, loads)
     percent = {pid: 100 * (after[pid] - before.get(pid, 0)) / ticks for pid in after}
     agent = percent.pop(guest.agent.process.pid)
     return Outcome(agent, max(sum(percent.values()), reported - agent), memory / MiB)
 
 
+def measure(host: Host, variant: Variant, options: Options) -> dict[str, Outcome]:
+    scale = SCALES[variant]
+    guest = host.boot(Spec(memory=scale * GiB, kernel=variant.kernel, disks=[data_disk(scale)]))
+    guest.work("read", "/data/cold").wait()
+    loads = start_hot_set(guest, scale)
+    pool = {"pool": {"size": f"{2 * scale}G"}}
+    ebbd = host.manage(config={**pool, "reclaim": {"cold_age": "10s"}})
+    wait_for(lambda: guest.cached("/data/cold") < COLD // 10, 120, interval=2)
+    time.sleep(options.seconds(SETTLE_S))
+    outcomes = {"10 s": watch(guest, ebbd, options.seconds(MEASURED_S))}
+    ebbd.reload(pool)
+    outcomes["2 min"] = watch(guest, ebbd, options.seconds(DEFAULT_CYCLE_S))
+    require_running(guest, loads)
+    return outcomes
+
+
 def run(options: Options) -> Result:
     result = Result()
-    for variant, outcome in run_variants(options, list(SCALES), measure).items():
+    for variant, outcomes in run_variants(options, list(SCALES), measure).items():
         size = f"{SCALES[variant]} GiB"
-        result.rows.append({"Guest": size, "Agent's CPU": f"{outcome.agent_percent:.2f}%",
-                            "kdamond's CPU": f"{outcome.kdamond_percent:.2f}%",
-                            "Memory, with BPF maps": f"{outcome.memory_mib:.1f} MiB"})
-        result.targets += [
-            Target(f"{size}: CPU", outcome.agent_percent + outcome.kdamond_percent, "%",
-                   at_most=0.5),
-            Target(f"{size}: memory", outcome.memory_mib, "MiB", at_most=8),
-        ]
+        for age, outcome in outcomes.items():
+            result.rows.append({"Guest": size, "Cold age": age,
+                                "Agent's CPU": f"{outcome.agent_percent:.2f}%",
+                                "kdamond's CPU": f"{outcome.kdamond_percent:.2f}%",
+                                "Memory, with BPF maps": f"{outcome.memory_mib:.1f} MiB"})
+            result.targets += [
+                Target(f"{size}, {age}: CPU", outcome.agent_percent + outcome.kdamond_percent, "%",
+                       at_most=0.5),
+                Target(f"{size}, {age}: memory", outcome.memory_mib, "MiB", at_most=8),
+            ]
     return result
 
 
