@@ -20,7 +20,10 @@ bool doze_update(struct doze *doze, struct heat_table *table, struct heat_contex
     uint64_t elapsed_us = now_us - doze->looked_at_us;
     uint64_t moved_bytes = max_u64(signs.cache_bytes, doze->cache_bytes) -
                            min_u64(signs.cache_bytes, doze->cache_bytes);
-    bool disturbed = signs.needed || moved_bytes > survey->summary.working_bytes / NEGLIGIBLE_PART;
+    /* After a time of blindness all looks young, and that is no sign of use. */
+    bool blinded = table->blind_until > ticks(doze->busy_since_us);
+    bool disturbed =
+        signs.needed || blinded || moved_bytes > survey->summary.working_bytes / NEGLIGIBLE_PART;
     bool busy = traffic->read_calls - doze->read_calls >= elapsed_us * BUSY_CALLS_PER_S / SEC;
 
     if (doze->until_us) {

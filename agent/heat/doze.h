@@ -22,8 +22,8 @@ struct doze {
 };
 
 struct doze_signs {
-    uint64_t cache_bytes;
-    bool needed; /* pages must be ranked now, or the last survey is known to be wrong */
+    uint64_t cache_bytes; /* with all that the kernel has evicted, so that a full cache moves too */
+    bool needed;          /* pages must be ranked now, or the last survey is known to be wrong */
 };
 
 /*

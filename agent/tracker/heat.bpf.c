@@ -466,3 +466,11 @@ int on_release(const __u64 *args)
     deletion_count++;
     return 0;
 }
+
+/* Only to learn whether a program that was detached can be attached again, as from Linux 5.13. */
+SEC("fentry/truncate_inode_pages_final")
+int on_trial(const __u64 *args)
+{
+    (void)args;
+    return 0;
+}

@@ -33,6 +33,7 @@ struct probes {
     uint32_t last_drained;
     uint32_t deletions_taken;
     uint64_t drops_taken;
+    bool reattaches;
     pthread_mutex_t measuring;
     struct touch_key keys[DRAIN_BATCH];
     struct touch touches[DRAIN_BATCH];
@@ -114,6 +115,25 @@ static int fit_hooks(struct probes *probes, struct error *err)
     return 0;
 }
 
+static int set_attached(const struct bpf_program *program, struct bpf_link **link, bool attached)
+{
+    if (attached && !*link && !(*link = bpf_program__attach(program)))
+        return -errno;
+    if (!attached) {
+        (void)bpf_link__destroy(*link);
+        *link = NULL;
+    }
+    return 0;
+}
+
+static bool can_attach_again(struct heat_bpf *bpf)
+{
+    (void)set_attached(bpf->progs.on_trial, &bpf->links.on_trial, false);
+    int r = set_attached(bpf->progs.on_trial, &bpf->links.on_trial, true);
+    (void)set_attached(bpf->progs.on_trial, &bpf->links.on_trial, false);
+    return r == 0;
+}
+
 static int load(struct probes *probes, struct error *err)
 {
     probes->bpf = heat_bpf__open();
@@ -129,6 +149,7 @@ static int load(struct probes *probes, struct error *err)
     uint64_t loaded_us = monotonic_us();
     if (r == 0)
         r = heat_bpf__attach(probes->bpf);
+    probes->reattaches = r == 0 && can_attach_again(probes->bpf);
     log_debug("the kernel took %s to check the BPF programs, and %s to attach them",
               format_duration(loaded_us - began_us).s,
               format_duration(monotonic_us() - loaded_us).s);
@@ -238,16 +259,14 @@ bool probes_are_live(const struct probes *probes)
     return __atomic_load_n(count, __ATOMIC_RELAXED) != before;
 }
 
+bool probes_can_doze(const struct probes *probes)
+{
+    return probes->reattaches;
+}
+
 int probes_watch_reads(struct probes *probes, bool watch)
 {
-    struct bpf_link **link = &probes->bpf->links.on_read;
-    if (watch && !*link && !(*link = bpf_program__attach(probes->bpf->progs.on_read)))
-        return -errno;
-    if (!watch) {
-        (void)bpf_link__destroy(*link);
-        *link = NULL;
-    }
-    return 0;
+    return set_attached(probes->bpf->progs.on_read, &probes->bpf->links.on_read, watch);
 }
 
 uint64_t probes_drops(const struct probes *probes)

@@ -27,7 +27,9 @@ uint64_t probes_drain(struct probes *probes, const struct drain_handler *handler
 /* Whether the programs run. They attach all the same when kernel.ftrace_enabled is 0. */
 bool probes_are_live(const struct probes *probes);
 
-/* Attaches or detaches the hook on reads. Returns 0 or a negative errno. */
+/* Whether the hook on reads could be attached again, once it was detached. */
+bool probes_can_doze(const struct probes *probes);
+/* Attaches or detaches it. Returns 0 or a negative errno. */
 int probes_watch_reads(struct probes *probes, bool watch);
 
 /* Accesses that found the map full, since the programs were loaded. */

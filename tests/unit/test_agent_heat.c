@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "agent/heat/choose.h"
+#include "agent/heat/doze.h"
 #include "agent/heat/stretch.h"
 #include "common/units.h"
 #include "tests/unit/unit.h"
@@ -544,6 +545,24 @@ TEST(a_mounted_devices_old_metadata_does_not_go_in_stripes)
     assert_int_equal(count, 63);
 }
 
+TEST(a_slow_first_census_starts_no_doze_over_cold_cache)
+{
+    struct doze doze = {0};
+    for (int second = 0; second < 20; second++) {
+        context.now_us += SEC;
+        if (second <= 3)
+            table.blind_until = ticks(context.now_us);
+        if (second == 3)
+            sight(file(2), 100, false, RANK_NORMAL);
+        read_file(file(1), 8, AT_RANDOM);
+        traffic.read_calls += 10000;
+        doze_update(&doze, &table, &context, (struct doze_signs){0}, &survey, &traffic);
+        summary();
+        assert_false(doze_begin(&doze, &table, &context, &survey, &traffic));
+    }
+    assert_int_equal(summary().cold_bytes, 100 * MIB);
+}
+
 static size_t count_cold_tables(const struct table_use *tables, size_t count)
 {
     size_t cold = 0;
@@ -584,6 +603,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         CASE(tmpfs_is_no_cache_and_goes_only_when_cold_and_as_far_as_swap_has_room),
         CASE(a_mounted_devices_old_metadata_does_not_go_in_stripes),
+        CASE(a_slow_first_census_starts_no_doze_over_cold_cache),
         CASE(a_mounted_devices_metadata_ages_only_if_its_use_passes_a_hook),
         CASE(the_idle_side_of_a_busy_mapping_is_cold_whichever_it_is),
         CASE(the_gaps_that_scattered_reads_leave_are_not_cold),

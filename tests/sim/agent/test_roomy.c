@@ -171,6 +171,18 @@ TEST(a_file_that_is_read_once_during_a_doze_leaves_at_the_cold_age)
     pool_destroy(pool);
 }
 
+TEST(a_stream_ends_a_doze_even_where_the_cache_has_no_room_to_grow)
+{
+    struct sim_guest *guest = guest_create(256 * MIB);
+    keep_hot(guest, guest_cache_room(256 * MIB) / MIB * MIB - MIB);
+    guest_run(guest, 40 * SEC);
+    assert_true(guest->cache.unwatched);
+    read_once(guest, GIB);
+    guest_run(guest, 2 * SEC);
+    assert_false(guest->cache.unwatched);
+    guest_destroy(guest);
+}
+
 TEST(a_load_that_stops_during_a_doze_leaves_within_two_cold_ages)
 {
     struct sim_pool *pool = roomy_pool(GIB);
@@ -242,6 +254,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(a_hot_load_is_seldom_watched_and_its_report_stays_true),
         cmocka_unit_test(whenever_a_job_reads_beside_a_hot_load_nothing_in_use_is_evicted),
         cmocka_unit_test(a_file_that_is_read_once_during_a_doze_leaves_at_the_cold_age),
+        cmocka_unit_test(a_stream_ends_a_doze_even_where_the_cache_has_no_room_to_grow),
         cmocka_unit_test(a_load_that_stops_during_a_doze_leaves_within_two_cold_ages),
         cmocka_unit_test(a_hot_file_that_is_abandoned_leaves_at_the_cold_age),
         cmocka_unit_test(the_part_of_a_busy_file_that_is_no_longer_used_leaves),
