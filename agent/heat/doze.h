@@ -4,6 +4,9 @@
  * The hook on reads costs a busy reader up to 8%. While all cache is in use there is nothing to
  * learn from it, so the tracker dozes without it. Every cached page then counts as used until the
  * doze ends, and so nothing is ever evicted for want of watching.
+ *
+ * That does not hold in a squeeze: just after a doze, a load that has stopped still ranks above a
+ * slower one that has not. A host can squeeze at any moment, so there is no doze under a lease.
  */
 #pragma once
 
@@ -23,7 +26,7 @@ struct doze {
 
 struct doze_signs {
     uint64_t cache_bytes; /* with all that the kernel has evicted, so that a full cache moves too */
-    bool needed;          /* pages must be ranked now, or the last survey is known to be wrong */
+    bool needed;          /* pages may have to be ranked, or the last survey is known to be wrong */
 };
 
 /*

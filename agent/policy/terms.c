@@ -39,11 +39,6 @@ struct terms terms_in_force(const struct agent_config *config, const struct snap
     return terms;
 }
 
-bool terms_want_ranks(const struct terms *terms, const struct memory *memory)
-{
-    return terms->price_ppm || terms->footprint_bytes < memory->usable_bytes;
-}
-
 void context_from_terms(struct heat_context *context, const struct snapshot *snapshot,
                         const struct terms *terms)
 {

@@ -21,9 +21,6 @@ uint64_t swap_room_bytes(const struct agent_config *config, const struct memory 
 
 struct terms terms_in_force(const struct agent_config *config, const struct snapshot *snapshot);
 
-/* Whether pages may have to go by their worth, before any is cold. */
-bool terms_want_ranks(const struct terms *terms, const struct memory *memory);
-
 /* Fills in what the heat table is told of the terms and the guest. */
 void context_from_terms(struct heat_context *context, const struct snapshot *snapshot,
                         const struct terms *terms);

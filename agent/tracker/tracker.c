@@ -312,8 +312,8 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
     tracker->mounts_changed |= mounts_changed(tracker->mounts_watch);
     if (census_is_due(tracker, memory, hurried))
         census_begin(tracker, memory);
-    bool needed = tracker->roused || tracker->deaf || !probes_can_doze(tracker->probes) ||
-                  terms_want_ranks(terms, memory);
+    bool needed =
+        tracker->roused || tracker->deaf || !probes_can_doze(tracker->probes) || snapshot->leased;
     tracker->roused = false;
     uint64_t cache_bytes = memory->cache_bytes + known_or(memory->stolen_file_bytes, 0);
     survey_or_doze(tracker, (struct doze_signs){cache_bytes, needed}, hurried);

@@ -11,7 +11,7 @@ from scenario import Options, Scenario, Variant, run_variants
 SCALES = {Variant("ebb in 1 GiB"): 1, Variant("ebb in 10 GiB"): 10}
 SETTLE_S = 20
 MEASURED_S = 60
-DEFAULT_CYCLE_S = 135  # a watch and a doze, at the default cold age
+DEFAULT_CYCLE_S = 135  # so that it has one pass, at the default cold age
 SAMPLES = 12
 TICKS_PER_S = 100
 

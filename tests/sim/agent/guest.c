@@ -125,8 +125,7 @@ static void observe_guest(struct sim_guest *guest)
         learn_forget(&guest->table, guest->now_us, guest->config.heat.forget_after_us);
         guest->forget_due_us = guest->now_us + guest->config.heat.forget_interval_us;
     }
-    struct doze_signs signs = {guest->cache.bytes + guest->cache.stolen_bytes,
-                               terms_want_ranks(&terms, &snapshot->memory)};
+    struct doze_signs signs = {guest->cache.bytes + guest->cache.stolen_bytes, snapshot->leased};
     guest->cache.unwatched = doze_update(&guest->doze, &guest->table, &guest->context, signs,
                                          &guest->survey, &guest->reading.traffic);
     if (!guest->cache.unwatched) {

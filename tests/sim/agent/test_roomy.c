@@ -125,21 +125,20 @@ TEST(the_cold_pages_between_hot_ones_leave_and_no_hot_one_does)
 
 TEST(a_hot_load_is_seldom_watched_and_its_report_stays_true)
 {
-    struct sim_pool *pool = roomy_pool(GIB);
-    struct sim_guest *guest = pool->guests[0];
+    struct sim_guest *guest = guest_create(GIB);
     keep_hot(guest, 100 * MIB);
-    pool_run(pool, 10 * SEC);
+    guest_run(guest, 10 * SEC);
     for (int i = 0; i < 200; i++) {
         struct report report;
-        pool_run(pool, 3 * SEC);
+        guest_run(guest, 3 * SEC);
         guest_report(guest, &report);
         assert_between(mib(report.working_set_bytes), 99, 101);
         assert_int_equal(report.curve.cheaper_bytes[0], 0);
     }
-    double reads = (double)pool_reads(pool).reads;
+    double reads = (double)guest->cache.files[0].reads;
     assert_between((double)guest->cache.unwatched_reads / reads, 0.8, 0.95);
     assert_between((double)guest->reading.traffic.read_bytes / CHUNK_BYTES / reads, 0.97, 1.03);
-    pool_destroy(pool);
+    guest_destroy(guest);
 }
 
 TEST(whenever_a_job_reads_beside_a_hot_load_nothing_in_use_is_evicted)
@@ -149,26 +148,26 @@ TEST(whenever_a_job_reads_beside_a_hot_load_nothing_in_use_is_evicted)
     for (size_t i = 0; i < COUNT_OF(periods_us) * COUNT_OF(sizes); i++) {
         uint64_t period_us = periods_us[i / COUNT_OF(sizes)];
         uint64_t bytes = sizes[i % COUNT_OF(sizes)];
-        struct sim_pool *pool = roomy_pool(GIB);
-        keep_hot(pool->guests[0], 100 * MIB);
-        const struct reader *job = read_every(pool->guests[0], bytes, period_us);
-        pool_run(pool, 4 * period_us + 300 * SEC);
-        assert_between(mib(file_read_by(pool->guests[0], job)->disk_bytes) / mib(bytes), 1,
-                       period_us < pool->config.cold_age_us ? 1 : 2);
-        pool_destroy(pool);
+        struct sim_guest *guest = guest_create(GIB);
+        keep_hot(guest, 100 * MIB);
+        const struct reader *job = read_every(guest, bytes, period_us);
+        guest_run(guest, 4 * period_us + 300 * SEC);
+        assert_between(mib(file_read_by(guest, job)->disk_bytes) / mib(bytes), 1,
+                       period_us < guest->config.reclaim.cold_age_us ? 1 : 2);
+        guest_destroy(guest);
     }
 }
 
 TEST(a_file_that_is_read_once_during_a_doze_leaves_at_the_cold_age)
 {
-    struct sim_pool *pool = roomy_pool(GIB);
-    keep_hot(pool->guests[0], 100 * MIB);
-    pool_run(pool, 30 * SEC);
-    assert_true(pool->guests[0]->cache.unwatched);
-    read_once(pool->guests[0], 50 * MIB);
-    pool_run(pool, 135 * SEC);
-    assert_int_equal(pool->guests[0]->cache.bytes, 100 * MIB);
-    pool_destroy(pool);
+    struct sim_guest *guest = guest_create(GIB);
+    keep_hot(guest, 100 * MIB);
+    guest_run(guest, 30 * SEC);
+    assert_true(guest->cache.unwatched);
+    read_once(guest, 50 * MIB);
+    guest_run(guest, 135 * SEC);
+    assert_int_equal(guest->cache.bytes, 100 * MIB);
+    guest_destroy(guest);
 }
 
 TEST(a_stream_ends_a_doze_even_where_the_cache_has_no_room_to_grow)
@@ -185,13 +184,22 @@ TEST(a_stream_ends_a_doze_even_where_the_cache_has_no_room_to_grow)
 
 TEST(a_load_that_stops_during_a_doze_leaves_within_two_cold_ages)
 {
-    struct sim_pool *pool = roomy_pool(GIB);
-    struct reader *reader = keep_hot(pool->guests[0], 100 * MIB);
-    pool_run(pool, 30 * SEC);
-    assert_true(pool->guests[0]->cache.unwatched);
+    struct sim_guest *guest = guest_create(GIB);
+    struct reader *reader = keep_hot(guest, 100 * MIB);
+    guest_run(guest, 30 * SEC);
+    assert_true(guest->cache.unwatched);
     reader->left = 0;
-    pool_run(pool, 240 * SEC);
-    assert_int_equal(pool->guests[0]->cache.bytes, 0);
+    guest_run(guest, 240 * SEC);
+    assert_int_equal(guest->cache.bytes, 0);
+    guest_destroy(guest);
+}
+
+TEST(under_a_host_every_read_is_watched)
+{
+    struct sim_pool *pool = roomy_pool(GIB);
+    keep_hot(pool->guests[0], 100 * MIB);
+    pool_run(pool, 60 * SEC);
+    assert_int_equal(pool->guests[0]->cache.unwatched_reads, 0);
     pool_destroy(pool);
 }
 
@@ -199,7 +207,6 @@ TEST(a_hot_file_that_is_abandoned_leaves_at_the_cold_age)
 {
     struct sim_pool *pool = roomy_pool(GIB);
     struct reader *reader = keep_hot(pool->guests[0], 100 * MIB);
-    reader->per_s /= 4; /* too few reads for a doze */
     pool_run(pool, 30 * SEC);
     reader->left = 0;
     pool_run(pool, 110 * SEC);
@@ -213,7 +220,6 @@ TEST(the_part_of_a_busy_file_that_is_no_longer_used_leaves)
 {
     struct sim_pool *pool = roomy_pool(GIB);
     struct reader *whole = keep_hot(pool->guests[0], 100 * MIB);
-    whole->per_s /= 4; /* too few reads for a doze */
     pool_run(pool, 30 * SEC);
     whole->left = 0;
     guest_add_reader(pool->guests[0], 0, reader_at_random(20 * MIB, CHUNK_BYTES, 10000, 1), 200);
@@ -256,6 +262,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(a_file_that_is_read_once_during_a_doze_leaves_at_the_cold_age),
         cmocka_unit_test(a_stream_ends_a_doze_even_where_the_cache_has_no_room_to_grow),
         cmocka_unit_test(a_load_that_stops_during_a_doze_leaves_within_two_cold_ages),
+        cmocka_unit_test(under_a_host_every_read_is_watched),
         cmocka_unit_test(a_hot_file_that_is_abandoned_leaves_at_the_cold_age),
         cmocka_unit_test(the_part_of_a_busy_file_that_is_no_longer_used_leaves),
         cmocka_unit_test(the_idle_part_of_a_table_leaves_while_a_trickle_of_reads_goes_to_the_rest),
