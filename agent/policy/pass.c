@@ -6,7 +6,7 @@
  * - Draining comes before marking, since the LRU spares what is in use by the same bits.
  * - Marking comes last. It hides earlier accesses from DAMON, so the cold age begins only then.
  *
- * A sweep takes about a second for each GiB. So in a large guest, two sweeps of a sample come first
+ * A sweep takes seconds for each GiB. So in a large guest, two sweeps of a sample come first
  * and give an estimate. The second goes on to mark all, and takes nothing, since the sample's marks
  * are new.
  */
@@ -404,6 +404,8 @@ void plan_pass(struct decision *d, struct pass *pass)
     for (size_t left = COUNT_OF(stages); left && stages[pass->stage](d, pass); left--)
         enter(d, pass, (pass->stage + 1) % COUNT_OF(stages));
 
+    if (pass->samples && pass->stage == PASS_SWEEPING) /* at rest, each window waits for a look */
+        look_again_within(d, BUSY_TICK_US);
     if (d->roles.damon == DAMON_MONITORS)
         tend_monitor(d, pass);
     lend_damon(d, pass);
