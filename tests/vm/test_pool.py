@@ -50,7 +50,10 @@ def test_memory_moves_to_the_busy_guest_and_the_operator_has_the_last_word(host)
     assert entry["returned_bytes"] >= entry["saved_bytes"] - 4 * MiB > 0.2 * DATA
     subprocess.run(["promtool", "check", "metrics"], input=ebbd.scrape().encode(), check=True)
 
-    # Both want all of their data now, and a reservation leaves them too little for it.
+    # Both want all of their data now, and a reservation leaves them too little for it. An emulating
+    # QEMU has grown by now, and the room must stay well above the 145 MiB that each cannot give up.
+    pool = sum(guest.overhead() + 200 * MiB for guest in guests) + 120 * MiB
+    set_pool(ebbd, pool)
     loads = [guest.work("hot-read", "/data/set", passes=0) for guest in guests]
     ebbd.ctl("reserve", "120M", "--hold", "10min", "--timeout", "100s")
     wait_for(lambda: ebbd.guest("first")["step"] == "held", 120)
