@@ -22,7 +22,8 @@
 #define FIRST_EVICT_WINDOW_BYTES (64 * MIB)
 #define SMALLEST_WINDOW_BYTES (8 * MIB)
 
-#define SAMPLE_WINDOWS 64 /* of FIRST_EVICT_WINDOW_BYTES each */
+#define SAMPLE_WINDOWS 64
+#define SAMPLE_WINDOW_BYTES (64 * MIB)
 #define SAMPLED_ABOVE_BYTES (SAMPLE_WINDOWS * LARGEST_WINDOW_BYTES) /* then it saves windows */
 
 #define LONGEST_WRITE_US (10 * SEC) /* writeback that lasts longer is somebody else's */
@@ -213,8 +214,8 @@ static uint64_t sample_stretch_bytes(const struct snapshot *snapshot)
 
 static void end_sample(const struct decision *d, struct pass *pass)
 {
-    pass->cold_anon_bytes = scale_u64(pass->swept_cold_bytes, sample_stretch_bytes(d->snapshot),
-                                      FIRST_EVICT_WINDOW_BYTES);
+    pass->cold_anon_bytes =
+        scale_u64(pass->swept_cold_bytes, sample_stretch_bytes(d->snapshot), SAMPLE_WINDOW_BYTES);
     pass->only_marks = true;
     if (--pass->samples == 0) {
         pass->judged = true;
@@ -242,7 +243,7 @@ static void begin_window(struct decision *d, struct pass *pass)
     uint64_t window =
         order.take ? max_u64(placed->bytes, SMALLEST_WINDOW_BYTES) : LARGEST_WINDOW_BYTES;
     if (pass->samples)
-        window = FIRST_EVICT_WINDOW_BYTES;
+        window = SAMPLE_WINDOW_BYTES;
     placed->end = pass->next_end;
     placed->start = sub_u64(placed->end, window) / SMALLEST_WINDOW_BYTES * SMALLEST_WINDOW_BYTES;
 }
@@ -404,7 +405,7 @@ void plan_pass(struct decision *d, struct pass *pass)
     for (size_t left = COUNT_OF(stages); left && stages[pass->stage](d, pass); left--)
         enter(d, pass, (pass->stage + 1) % COUNT_OF(stages));
 
-    if (pass->samples && pass->stage == PASS_SWEEPING) /* at rest, each window waits for a look */
+    if (pass->owed && pass->ordered) /* at rest, each batch would wait for the next look */
         look_again_within(d, BUSY_TICK_US);
     if (d->roles.damon == DAMON_MONITORS)
         tend_monitor(d, pass);

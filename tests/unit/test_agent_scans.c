@@ -185,7 +185,7 @@ static uint64_t sweep_for(uint64_t time_us, uint64_t *marked_at_us, struct repor
 {
     uint64_t taken = 0;
     for (uint64_t end_us = guest.now_us + time_us; guest.now_us < end_us;) {
-        after(200 * MSEC);
+        after(damon->go && !plan.resting ? 200 * MSEC : max_u64(plan.next_us, 200 * MSEC));
         uint64_t idle = 0;
         for (uint64_t at = damon->start; damon->go && at < damon->end; at += 8 * MIB) {
             uint64_t *marked_us = &marked_at_us[at / (8 * MIB)];
@@ -206,7 +206,7 @@ static uint64_t sweep_for(uint64_t time_us, uint64_t *marked_at_us, struct repor
 TEST(a_guest_of_any_size_has_an_estimate_within_two_cold_ages)
 {
     static uint64_t marked_at_us[1024 * GIB / (8 * MIB)];
-    for (uint64_t size = 16 * GIB; size <= 1024 * GIB; size *= 4) {
+    for (uint64_t size = 4 * GIB; size <= 1024 * GIB; size *= 4) {
         struct report report;
         memset(marked_at_us, 0, sizeof(marked_at_us));
         set_up(NULL);
