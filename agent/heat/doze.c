@@ -3,55 +3,88 @@
 #define BUSY_CALLS_PER_S 1000 /* fewer take under a ten-thousandth of a real CPU */
 #define WATCH_PART 8          /* of a cold age, between two dozes of a whole one */
 #define NEGLIGIBLE_PART 32    /* of the cache in use; so much can stay although it is idle */
+#define PACE_US (500 * MSEC)  /* a pace over less is noise */
 
-static void restart_watch(struct doze *doze, const struct heat_context *context,
-                          uint64_t cache_bytes, const struct heat_traffic *traffic)
+bool doze_wants_calls(const struct doze *doze, const struct heat_context *context,
+                      const struct heat_traffic *traffic)
 {
-    doze->until_us = 0;
-    doze->busy_since_us = context->now_us;
-    doze->cache_bytes = cache_bytes;
-    doze->read_bytes = traffic->read_bytes;
+    uint64_t calls = traffic->read_calls - doze->looked.traffic.read_calls;
+    return doze->until_us ||
+           calls >= (context->now_us - doze->looked.at_us) * BUSY_CALLS_PER_S / SEC;
+}
+
+static uint64_t distance(uint64_t a, uint64_t b)
+{
+    return max_u64(a, b) - min_u64(a, b);
+}
+
+/* What a counter that rose by so much before the doze would rise by in this time. */
+static uint64_t at_its_pace(const struct doze *doze, uint64_t rise, uint64_t time_us)
+{
+    return scale_u64(rise, time_us, doze->began.at_us - doze->busy.at_us);
+}
+
+/* It has moved by half of the reads from files. */
+static bool pace_has_changed(struct doze *doze, const struct doze_mark *now)
+{
+    uint64_t span_us = now->at_us - doze->paced.at_us;
+    if (span_us < PACE_US)
+        return false;
+    uint64_t calls = sub_u64(now->all_calls, doze->paced.all_calls);
+    uint64_t usual = at_its_pace(doze, doze->began.all_calls - doze->busy.all_calls, span_us);
+    uint64_t from_files = doze->began.traffic.read_calls - doze->busy.traffic.read_calls;
+    doze->paced = *now;
+    return distance(calls, usual) > at_its_pace(doze, from_files, span_us) / 2;
 }
 
 bool doze_update(struct doze *doze, struct heat_table *table, struct heat_context *context,
                  struct doze_signs signs, const struct survey *survey, struct heat_traffic *traffic)
 {
     uint64_t now_us = context->now_us;
-    uint64_t elapsed_us = now_us - doze->looked_at_us;
-    uint64_t moved_bytes = max_u64(signs.cache_bytes, doze->cache_bytes) -
-                           min_u64(signs.cache_bytes, doze->cache_bytes);
+    uint64_t elapsed_us = now_us - doze->looked.at_us;
     /* After a time of blindness all looks young, and that is no sign of use. */
-    bool blinded = table->blind_until > ticks(doze->busy_since_us);
-    bool disturbed =
-        signs.needed || blinded || moved_bytes > survey->summary.working_bytes / NEGLIGIBLE_PART;
-    bool busy = traffic->read_calls - doze->read_calls >= elapsed_us * BUSY_CALLS_PER_S / SEC;
+    bool restarts = signs.needed || table->blind_until > ticks(doze->busy.at_us) ||
+                    distance(signs.cache_bytes, doze->cache_bytes) >
+                        survey->summary.working_bytes / NEGLIGIBLE_PART ||
+                    !known(doze->busy.all_calls) ||
+                    (!known(signs.all_calls) && elapsed_us >= TICK_US);
 
     if (doze->until_us) {
-        traffic->read_bytes += scale_u64(doze->read_bytes_per_s, elapsed_us, SEC);
+        uint64_t bytes = doze->began.traffic.read_bytes - doze->busy.traffic.read_bytes;
+        traffic->read_bytes += at_its_pace(doze, bytes, elapsed_us);
         table->dozed_until = ticks(now_us);
-        reuse_skip(&table->models, ticks(now_us) - ticks(doze->looked_at_us), ticks(now_us));
-        if (disturbed || now_us >= doze->until_us)
-            restart_watch(doze, context, signs.cache_bytes, traffic);
-    } else if (disturbed || (!busy && elapsed_us >= TICK_US)) {
-        restart_watch(doze, context, signs.cache_bytes, traffic);
+        reuse_skip(&table->models, ticks(now_us) - ticks(doze->looked.at_us), ticks(now_us));
     }
-    doze->looked_at_us = now_us;
-    doze->read_calls = traffic->read_calls;
-    context->in_use_us = min_u64(now_us - doze->busy_since_us, context->cold_age_us / 2);
+    doze->looked = (struct doze_mark){now_us, signs.all_calls, *traffic};
+    if (doze->until_us)
+        restarts = restarts || now_us >= doze->until_us || pace_has_changed(doze, &doze->looked);
+    if (restarts) {
+        doze->until_us = 0;
+        doze->busy = doze->looked;
+        doze->cache_bytes = signs.cache_bytes;
+    }
+    context->in_use_us = min_u64(now_us - doze->busy.at_us, context->cold_age_us / 2);
     return doze->until_us != 0;
 }
 
+/* Reads through io_uring are in no task's count, so their end would go unnoticed. */
+static bool shows_in_all_calls(const struct doze *doze)
+{
+    return known(doze->looked.all_calls) &&
+           sub_u64(doze->looked.all_calls, doze->busy.all_calls) >
+               (doze->looked.traffic.read_calls - doze->busy.traffic.read_calls) / 4 * 3;
+}
+
 bool doze_begin(struct doze *doze, struct heat_table *table, const struct heat_context *context,
-                struct survey *survey, const struct heat_traffic *traffic)
+                struct survey *survey)
 {
     uint64_t now_us = context->now_us;
-    uint64_t busy_us = now_us - doze->busy_since_us;
-    if (busy_us < max_u64(context->cold_age_us / WATCH_PART, SEC) ||
-        survey->ageing_bytes >= survey->summary.working_bytes / NEGLIGIBLE_PART)
+    if (now_us - doze->busy.at_us < max_u64(context->cold_age_us / WATCH_PART, SEC) ||
+        survey->ageing_bytes >= survey->summary.working_bytes / NEGLIGIBLE_PART ||
+        !shows_in_all_calls(doze))
         return false;
-    doze->began_us = now_us;
+    doze->began = doze->paced = doze->looked;
     doze->until_us = now_us + context->cold_age_us;
-    doze->read_bytes_per_s = scale_u64(traffic->read_bytes - doze->read_bytes, SEC, busy_us);
     table->dozed_until = ticks(now_us);
     survey->summary.due_bytes = 0;
     return true;

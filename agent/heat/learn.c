@@ -52,6 +52,7 @@ static void set_cached(struct heat_table *table, const struct heat_context *cont
     }
     /* A range that comes back during a doze has had a second pass, which no hook saw. */
     if (bytes && !range->cached_kib && range->used_at && range->used_at < table->dozed_until &&
+        us_since(table->dozed_until, ticks(context->now_us)) < context->cold_age_us &&
         streamed_since_use(table, range) <= context->capacity_bytes)
         range->use = USE_REUSED;
     page_t *pages = table_open(table, range, scratch);

@@ -20,9 +20,7 @@ static bool is_active(const struct decision *d, const struct pace_state *state)
     bool working = plan->activity != ACTIVITY_IDLE || plan->compact ||
                    known(plan->reporting_order) || known(plan->percpu_fraction) ||
                    known(plan->dirty_background_bytes) || d->reclaimed;
-    bool squeezed =
-        snapshot->memory.balloon_bytes > 0 || known(d->terms.footprint_bytes) || d->terms.price_ppm;
-    return working || squeezed || footprint_moved(d, state) ||
+    return working || host_squeezes(&d->terms, &snapshot->memory) || footprint_moved(d, state) ||
            guest_hurts(d->config, &d->terms, snapshot) || is_streaming(&snapshot->rates);
 }
 

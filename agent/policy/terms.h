@@ -21,6 +21,12 @@ uint64_t swap_room_bytes(const struct agent_config *config, const struct memory 
 
 struct terms terms_in_force(const struct agent_config *config, const struct snapshot *snapshot);
 
+/* The host wants more than what is cold. */
+static inline bool host_squeezes(const struct terms *terms, const struct memory *memory)
+{
+    return memory->balloon_bytes > 0 || known(terms->footprint_bytes) || terms->price_ppm;
+}
+
 /* Fills in what the heat table is told of the terms and the guest. */
 void context_from_terms(struct heat_context *context, const struct snapshot *snapshot,
                         const struct terms *terms);

@@ -1,4 +1,5 @@
 /* Adds up reads, writes and mapped faults for each range of each file, until the agent drains. */
+#include "agent/tracker/calls.bpf.h"
 #include "agent/tracker/census.bpf.h"
 #include "agent/tracker/identity.bpf.h"
 #include "agent/tracker/page_tables.bpf.h"

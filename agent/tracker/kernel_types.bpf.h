@@ -239,11 +239,27 @@ struct fs_struct {
     struct path root;
 };
 
+struct task_io_accounting {
+    __u64 syscr;
+};
+
+struct signal_struct {
+    struct task_io_accounting ioac;
+};
+
 struct task_struct {
+    int pid;
+    int tgid;
+    struct task_io_accounting ioac;
+    struct signal_struct *signal;
     struct mm_struct *mm;
     struct fs_struct *fs;
     struct files_struct *files;
     struct css_set *cgroups;
+};
+
+struct bpf_iter__task {
+    struct task_struct *task;
 };
 
 #pragma clang attribute pop

@@ -264,6 +264,14 @@ bool probes_can_doze(const struct probes *probes)
     return probes->reattaches;
 }
 
+uint64_t probes_count_calls(const struct probes *probes)
+{
+    AUTO_FD int fd = bpf_iter_create(bpf_link__fd(probes->bpf->links.add_calls));
+    char nothing;
+    probes->bpf->bss->all_calls = 0;
+    return fd >= 0 && read(fd, &nothing, 1) == 0 ? probes->bpf->bss->all_calls : UNKNOWN;
+}
+
 int probes_watch_reads(struct probes *probes, bool watch)
 {
     return set_attached(probes->bpf->progs.on_read, &probes->bpf->links.on_read, watch);

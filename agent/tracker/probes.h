@@ -29,7 +29,9 @@ bool probes_are_live(const struct probes *probes);
 
 /* Whether the hook on reads could be attached again, once it was detached. */
 bool probes_can_doze(const struct probes *probes);
-/* Attaches or detaches it. Returns 0 or a negative errno. */
+/* Calls of read() and its like by all tasks so far, or UNKNOWN. It falls if a count is lost. */
+uint64_t probes_count_calls(const struct probes *probes);
+/* Attaches or detaches the hook on reads. Returns 0 or a negative errno. */
 int probes_watch_reads(struct probes *probes, bool watch);
 
 /* Accesses that found the map full, since the programs were loaded. */

@@ -55,7 +55,7 @@ uint64_t tracker_now_us(const struct tracker *tracker)
 uint64_t tracker_look_us(struct tracker *tracker)
 {
     tracker->roused = true;
-    return tracker->doze.until_us ? tracker->doze.began_us : tracker_now_us(tracker);
+    return tracker->doze.until_us ? tracker->doze.began.at_us : tracker_now_us(tracker);
 }
 
 bool tracker_ignores(const struct tracker *tracker, const struct file_id *id)
@@ -270,6 +270,18 @@ static void survey(struct tracker *tracker, bool hurried)
     tracker->survey_due_us = context->now_us + cost_us * (hurried ? HURRIED_REST : CALM_REST);
 }
 
+static struct doze_signs doze_signs(const struct tracker *tracker, const struct memory *memory,
+                                    bool squeezed)
+{
+    bool needed = squeezed || tracker->roused || tracker->deaf || !probes_can_doze(tracker->probes);
+    bool counts = !needed && doze_wants_calls(&tracker->doze, &tracker->context, &tracker->traffic);
+    return (struct doze_signs){
+        .cache_bytes = memory->cache_bytes + known_or(memory->stolen_file_bytes, 0),
+        .all_calls = counts ? probes_count_calls(tracker->probes) : UNKNOWN,
+        .needed = needed,
+    };
+}
+
 static void survey_or_doze(struct tracker *tracker, struct doze_signs signs, bool hurried)
 {
     struct doze *doze = &tracker->doze;
@@ -279,7 +291,7 @@ static void survey_or_doze(struct tracker *tracker, struct doze_signs signs, boo
         doze_update(doze, &tracker->table, context, signs, &tracker->survey, &tracker->traffic);
     if (!dozing && (dozed || context->now_us >= tracker->survey_due_us)) {
         survey(tracker, hurried);
-        dozing = doze_begin(doze, &tracker->table, context, &tracker->survey, &tracker->traffic);
+        dozing = doze_begin(doze, &tracker->table, context, &tracker->survey);
     }
     if (dozing != dozed) {
         log_debug("%s", dozing ? "all cache is in use, so reads go unwatched" : "watching reads");
@@ -312,11 +324,9 @@ void tracker_update(struct tracker *tracker, const struct agent_config *config,
     tracker->mounts_changed |= mounts_changed(tracker->mounts_watch);
     if (census_is_due(tracker, memory, hurried))
         census_begin(tracker, memory);
-    bool needed =
-        tracker->roused || tracker->deaf || !probes_can_doze(tracker->probes) || snapshot->leased;
+    survey_or_doze(tracker, doze_signs(tracker, memory, hurried || host_squeezes(terms, memory)),
+                   hurried);
     tracker->roused = false;
-    uint64_t cache_bytes = memory->cache_bytes + known_or(memory->stolen_file_bytes, 0);
-    survey_or_doze(tracker, (struct doze_signs){cache_bytes, needed}, hurried);
 }
 
 uint64_t tracker_patience_us(const struct tracker *tracker)

@@ -7,6 +7,7 @@ from harness import BUILD, ROOT, Guest, HarnessError
 APPS_IMAGE = BUILD / "ebb-apps.qcow2"
 STOCK_IMAGE = BUILD / "ebb-stock.qcow2"
 PATIENCE_S = 120
+SLOW_S = 900
 
 # A real QEMU under libvirt's own user, with no system to boot.
 DOMAIN = """<domain type='qemu'>

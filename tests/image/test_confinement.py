@@ -6,11 +6,11 @@ import re
 import pytest
 
 from agent_support import QUICK
-from debian_guest import DOMAIN, STOCK_IMAGE, from_manual, install_package, refusals, unit_property
+from debian_guest import (DOMAIN, SLOW_S, STOCK_IMAGE, from_manual, install_package, refusals,
+                          unit_property)
 from harness import BUILD, Disk, GiB, MiB, Spec, wait_for
 from harness.config import as_ini
 
-SLOW_S = 900
 LABELS = {"apparmor": {"ebbd": "ebbd (enforce)", "ebb-agent": "ebb-agent (enforce)"},
           "selinux": {"ebbd": ":ebbd_t:", "ebb-agent": ":ebb_agent_t:"}}
 FIRST_WORDS = {"apparmor": "sudo ln -s", "selinux": "sudo make -C"}

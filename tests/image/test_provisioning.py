@@ -3,10 +3,9 @@
 import shlex
 import subprocess
 
-from debian_guest import PATIENCE_S, STOCK_IMAGE, from_manual, is_active
+from debian_guest import PATIENCE_S, SLOW_S, STOCK_IMAGE, from_manual, is_active
 from harness import BUILD, ROOT, GiB, Spec, wait_for
 
-SLOW_S = 900
 [PACKAGE] = BUILD.glob("ebb-agent_*.deb")
 
 

@@ -556,9 +556,10 @@ TEST(a_slow_first_census_starts_no_doze_over_cold_cache)
             sight(file(2), 100, false, RANK_NORMAL);
         read_file(file(1), 8, AT_RANDOM);
         traffic.read_calls += 10000;
-        doze_update(&doze, &table, &context, (struct doze_signs){0}, &survey, &traffic);
+        struct doze_signs signs = {.all_calls = traffic.read_calls};
+        doze_update(&doze, &table, &context, signs, &survey, &traffic);
         summary();
-        assert_false(doze_begin(&doze, &table, &context, &survey, &traffic));
+        assert_false(doze_begin(&doze, &table, &context, &survey));
     }
     assert_int_equal(summary().cold_bytes, 100 * MIB);
 }

@@ -262,6 +262,7 @@ def test_unmounting_works_and_a_dead_mount_hangs_nothing(guest):
 def test_a_hot_load_goes_unwatched_and_nothing_in_use_is_evicted_for_that(guests, kernel):
     guest = guests[kernel]
     with agent_in(guest, "--verbose", reclaim={"cold_age": "4s"}) as channel:
+        lease(channel, cold_age_us=4 * SECOND)
         guest.work("read", "/ext4/hot", block=4096, passes=0).ready(2)
         wait_for(lambda: guest.agent.log().count("reads go unwatched") >= 2)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from agent_support import SECOND, lease
 from harness import KERNELS, Disk, Guest, Host, KiB, MiB, Spec
 from results import Result, Target
 from scenario import Options, Scenario, Variant, run_variants
@@ -10,6 +11,7 @@ FILE = 96 * MiB
 LIMIT_PERCENT = {128 * KiB: 0.5, 4 * KiB: 3}  # by block size
 PASSES = 100
 COLD_AGE_S = 8
+REPORT_S = 3
 CYCLE_S = COLD_AGE_S + 2  # the agent dozes for a cold age, and then watches for one or two looks
 
 
@@ -42,14 +44,18 @@ def measure(host: Host, variant: Variant, options: Options) -> dict[int, Counts]
     guest.agent.start()
     if "heat" not in guest.report()["engine"]:
         raise RuntimeError(f"the heat tracker does not run: {guest.agent.log()}")
-    count(guest, 128 * KiB, 20)
-    for block, each in counts.items():
-        each.watched = count(guest, block, passes)
+    # ebbd goes by the host's clock, so this stands in for it, and asks for what it would.
+    with guest.channel() as channel:
+        channel.call("__ebb_subscribe", version=1, interval_us=REPORT_S * SECOND)
+        lease(channel)
+        count(guest, 128 * KiB, 20)
+        for block, each in counts.items():
+            each.watched = count(guest, block, passes)
 
-    guest.run("rm /data/idle")
-    guest.agent.reload({"reclaim": {"cold_age": f"{COLD_AGE_S}s"}})
-    for block, each in counts.items():
-        each.average = count(guest, block, round(options.seconds(2000 * CYCLE_S) / each.plain))
+        guest.run("rm /data/idle")
+        for block, each in counts.items():
+            lease(channel, cold_age_us=COLD_AGE_S * SECOND)
+            each.average = count(guest, block, round(options.seconds(2000 * CYCLE_S) / each.plain))
     return counts
 
 

@@ -118,6 +118,7 @@ uint64_t cache_read(struct cache *cache, size_t number, uint64_t offset, uint64_
     cache_set_limit(cache, cache->limit_bytes);
     file->next_offset = offset + bytes;
     file->reads++;
+    cache->reads++;
     cache->unwatched_reads += cache->unwatched;
     file->disk_requests += requests;
     return nominal_read_us(requests, file->disk_bytes - before);

@@ -25,6 +25,7 @@ struct cache {
     uint64_t read_bytes;
     uint64_t refault_bytes;
     uint64_t stolen_bytes;
+    uint64_t reads;
     uint64_t unwatched_reads;
     bool unwatched;
 };

@@ -108,6 +108,7 @@ static void observe_guest(struct sim_guest *guest)
     struct terms terms = terms_in_force(&guest->config, snapshot);
     snapshot->now_us = guest->now_us;
     read_memory(guest, &snapshot->memory);
+    bool new_age = terms.cold_age_us != guest->context.cold_age_us;
     guest->context = (struct heat_context){
         .now_us = guest->now_us, .page_bytes = HEAT_PAGE_BYTES, .kernel_reclaimed = true};
     context_from_terms(&guest->context, snapshot, &terms);
@@ -125,13 +126,16 @@ static void observe_guest(struct sim_guest *guest)
         learn_forget(&guest->table, guest->now_us, guest->config.heat.forget_after_us);
         guest->forget_due_us = guest->now_us + guest->config.heat.forget_interval_us;
     }
-    struct doze_signs signs = {guest->cache.bytes + guest->cache.stolen_bytes, snapshot->leased};
+    struct doze_signs signs = {guest->cache.bytes + guest->cache.stolen_bytes, UNKNOWN,
+                               host_squeezes(&terms, &snapshot->memory) || new_age};
+    if (!signs.needed && doze_wants_calls(&guest->doze, &guest->context, &guest->reading.traffic))
+        signs.all_calls = guest->uncounted ? 0 : guest->cache.reads;
     guest->cache.unwatched = doze_update(&guest->doze, &guest->table, &guest->context, signs,
                                          &guest->survey, &guest->reading.traffic);
     if (!guest->cache.unwatched) {
         heat_survey(&guest->table, &guest->context, &guest->survey);
-        guest->cache.unwatched = doze_begin(&guest->doze, &guest->table, &guest->context,
-                                            &guest->survey, &guest->reading.traffic);
+        guest->cache.unwatched =
+            doze_begin(&guest->doze, &guest->table, &guest->context, &guest->survey);
     }
     snapshot->heat = guest->survey.summary;
     rates_measure(&guest->rates, &guest->reading, snapshot);

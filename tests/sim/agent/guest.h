@@ -16,6 +16,7 @@ struct sim_guest {
     uint64_t target_bytes; /* of its balloon */
     uint64_t heap_bytes;   /* anonymous, with no swap to go to */
     bool unmovable; /* its cache is a block device's, whose free pages a balloon takes last */
+    bool uncounted; /* it reads through io_uring, which no task's count shows */
     bool has_agent;
     struct agent_config config;
     struct reader readers[GUEST_READERS];

@@ -182,24 +182,56 @@ TEST(a_stream_ends_a_doze_even_where_the_cache_has_no_room_to_grow)
     guest_destroy(guest);
 }
 
-TEST(a_load_that_stops_during_a_doze_leaves_within_two_cold_ages)
+TEST(a_minor_load_that_stops_during_a_doze_leaves_within_two_cold_ages)
 {
     struct sim_guest *guest = guest_create(GIB);
-    struct reader *reader = keep_hot(guest, 100 * MIB);
-    guest_run(guest, 30 * SEC);
+    keep_hot(guest, 100 * MIB);
+    struct reader *minor = read_every(guest, 20 * MIB, 2 * SEC);
+    guest_run(guest, 40 * SEC);
     assert_true(guest->cache.unwatched);
-    reader->left = 0;
+    minor->left = 0;
     guest_run(guest, 240 * SEC);
-    assert_int_equal(guest->cache.bytes, 0);
+    assert_int_equal(guest->cache.bytes, 100 * MIB);
     guest_destroy(guest);
 }
 
-TEST(under_a_host_every_read_is_watched)
+TEST(the_host_soon_hears_of_a_load_that_stops_during_a_doze)
+{
+    for (uint64_t phase_us = 0; phase_us < 4 * SEC; phase_us += 700 * MSEC) {
+        struct sim_pool *pool = roomy_pool(GIB);
+        struct reader *reader = keep_hot(pool->guests[0], 100 * MIB);
+        pool_run(pool, 60 * SEC + phase_us);
+        assert_true(pool->guests[0]->cache.unwatched);
+        assert_int_equal(pool->reports[0].curve.cheaper_bytes[PRICE_COUNT / 2], 0);
+        reader->left = 0;
+        pool_run(pool, 12 * SEC);
+        assert_int_equal(pool->reports[0].curve.cheaper_bytes[PRICE_COUNT / 2], 100 * MIB);
+        pool_destroy(pool);
+    }
+}
+
+TEST(a_load_whose_end_would_not_show_is_always_watched)
+{
+    struct sim_guest *guest = guest_create(GIB);
+    guest->uncounted = true;
+    keep_hot(guest, 100 * MIB);
+    guest_run(guest, 60 * SEC);
+    assert_int_equal(guest->cache.unwatched_reads, 0);
+    guest_destroy(guest);
+}
+
+TEST(in_a_squeeze_every_read_is_watched)
 {
     struct sim_pool *pool = roomy_pool(GIB);
-    keep_hot(pool->guests[0], 100 * MIB);
+    struct sim_guest *guest = pool->guests[0];
+    keep_hot(guest, 100 * MIB);
     pool_run(pool, 60 * SEC);
-    assert_int_equal(pool->guests[0]->cache.unwatched_reads, 0);
+    assert_true(guest->cache.unwatched);
+    pool->config.pool_bytes = guest_host_bytes(guest);
+    pool_run(pool, SEC);
+    uint64_t unwatched_reads = guest->cache.unwatched_reads;
+    pool_run(pool, 60 * SEC);
+    assert_int_equal(guest->cache.unwatched_reads, unwatched_reads);
     pool_destroy(pool);
 }
 
@@ -261,8 +293,10 @@ int main(int argc, char **argv)
         cmocka_unit_test(whenever_a_job_reads_beside_a_hot_load_nothing_in_use_is_evicted),
         cmocka_unit_test(a_file_that_is_read_once_during_a_doze_leaves_at_the_cold_age),
         cmocka_unit_test(a_stream_ends_a_doze_even_where_the_cache_has_no_room_to_grow),
-        cmocka_unit_test(a_load_that_stops_during_a_doze_leaves_within_two_cold_ages),
-        cmocka_unit_test(under_a_host_every_read_is_watched),
+        cmocka_unit_test(a_minor_load_that_stops_during_a_doze_leaves_within_two_cold_ages),
+        cmocka_unit_test(the_host_soon_hears_of_a_load_that_stops_during_a_doze),
+        cmocka_unit_test(a_load_whose_end_would_not_show_is_always_watched),
+        cmocka_unit_test(in_a_squeeze_every_read_is_watched),
         cmocka_unit_test(a_hot_file_that_is_abandoned_leaves_at_the_cold_age),
         cmocka_unit_test(the_part_of_a_busy_file_that_is_no_longer_used_leaves),
         cmocka_unit_test(the_idle_part_of_a_table_leaves_while_a_trickle_of_reads_goes_to_the_rest),
