@@ -24,7 +24,7 @@ static uint64_t at_its_pace(const struct doze *doze, uint64_t rise, uint64_t tim
     return scale_u64(rise, time_us, doze->began.at_us - doze->busy.at_us);
 }
 
-/* It has moved by half of the reads from files. */
+/* By as much as if the reads from files had halved or doubled. */
 static bool pace_has_changed(struct doze *doze, const struct doze_mark *now)
 {
     uint64_t span_us = now->at_us - doze->paced.at_us;
@@ -32,9 +32,10 @@ static bool pace_has_changed(struct doze *doze, const struct doze_mark *now)
         return false;
     uint64_t calls = sub_u64(now->all_calls, doze->paced.all_calls);
     uint64_t usual = at_its_pace(doze, doze->began.all_calls - doze->busy.all_calls, span_us);
-    uint64_t from_files = doze->began.traffic.read_calls - doze->busy.traffic.read_calls;
+    uint64_t from_files =
+        at_its_pace(doze, doze->began.traffic.read_calls - doze->busy.traffic.read_calls, span_us);
     doze->paced = *now;
-    return distance(calls, usual) > at_its_pace(doze, from_files, span_us) / 2;
+    return calls + from_files / 2 < usual || calls > usual + from_files;
 }
 
 bool doze_update(struct doze *doze, struct heat_table *table, struct heat_context *context,
