@@ -74,11 +74,19 @@ static void follow_grant(const struct moment *now, const struct gauge *gauge,
     guest->plan.sufficient_size_bytes = find_shortfall(now, gauge, guest, &guest->shortfall);
 }
 
-/* With thousands of guests, a decision spends most of its time waiting for memory. */
-static void fetch_next(struct policy_guest *const *guests, size_t at, size_t count)
+/*
+ * With thousands of guests, a decision spends most of its time waiting for memory. A CPU can wait
+ * for only so many lines at once, so what is soon needed is asked for in thirds, with work between.
+ * Unless it is inlined, GCC drops the call, as one that has no effect.
+ */
+static inline __attribute__((always_inline)) void fetch_third(const struct policy_guest *guest,
+                                                              const struct bid *bid, size_t third)
 {
-    for (size_t i = 0; at + 1 < count && i < sizeof(**guests); i += CACHE_LINE_BYTES)
-        __builtin_prefetch((const char *)guests[at + 1] + i);
+    for (size_t at = third * sizeof(*guest) / 3; at < (third + 1) * sizeof(*guest) / 3;
+         at += CACHE_LINE_BYTES)
+        __builtin_prefetch((const char *)guest + at);
+    for (size_t at = third * CACHE_LINE_BYTES; at < sizeof(*bid); at += 3 * CACHE_LINE_BYTES)
+        __builtin_prefetch((const char *)bid + at);
 }
 
 void policy_decide(const struct policy_config *config, const struct host_snapshot *host,
@@ -93,10 +101,13 @@ void policy_decide(const struct policy_config *config, const struct host_snapsho
 
     struct usage_sum usage = {0};
     for (size_t i = 0; i < count; i++) {
-        fetch_next(guests, i, count);
+        size_t soon = min_u64(i + 2, count - 1);
+        fetch_third(guests[soon], &bids[soon], 0);
         assess(&now, guests[i]);
+        fetch_third(guests[soon], &bids[soon], 1);
         add_usage(&usage, guests[i]);
         bids[i] = bid_of(&now, pool->hurried, guests[i]);
+        fetch_third(guests[soon], &bids[soon], 2);
     }
     struct gauge gauge = gauge_pool(config, host, &usage, pool->pool_bytes);
 
@@ -117,9 +128,12 @@ void policy_decide(const struct policy_config *config, const struct host_snapsho
 
     struct summary_sum sum = {0};
     for (size_t i = 0; i < count; i++) {
-        fetch_next(guests, i, count);
+        size_t soon = min_u64(i + 2, count - 1);
+        fetch_third(guests[soon], &bids[soon], 0);
         guests[i]->grant = grant_of(&bids[i], &clearing);
+        fetch_third(guests[soon], &bids[soon], 1);
         follow_grant(&now, &gauge, guests[i]);
+        fetch_third(guests[soon], &bids[soon], 2);
         summary_add(&sum, guests[i], &bids[i]);
     }
     summary_end(&gauge, &sum, pool);
