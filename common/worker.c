@@ -167,11 +167,12 @@ int workers_submit(struct workers *workers, void (*work)(void *job), void (*done
     if (accepted) {
         STAILQ_INSERT_TAIL(&workers->waiting, task, link);
         workers->unfinished++;
-        pthread_cond_signal(&workers->has_work);
     } else {
         free(task);
     }
     pthread_mutex_unlock(&workers->lock);
+    /* Only now, or the thread would wake just to wait for the lock. */
+    pthread_cond_signal(&workers->has_work);
     return accepted ? 0 : -EAGAIN;
 }
 

@@ -225,11 +225,14 @@ static bool read_stats(virDomainPtr domain, struct call *call)
     balloon_stats_parse(list, count, &call->stats);
 
     uint64_t resident = call->stats.resident_bytes;
-    uint64_t slack =
-        process_count_error_bytes((uint64_t)sysconf(_SC_NPROCESSORS_CONF)) + resident / 256;
     for (size_t i = 0; i < CALL_PIDS && !call->pid && known(resident); i++) {
         uint64_t after = resident_of(call->pids[i]);
-        if (known(before[i]) && known(after) && resident + slack >= min_u64(before[i], after) &&
+        if (!known(before[i]) || !known(after))
+            continue;
+        /* The C library reads sysfs for each count of the CPUs. */
+        uint64_t slack =
+            process_count_error_bytes((uint64_t)sysconf(_SC_NPROCESSORS_CONF)) + resident / 256;
+        if (resident + slack >= min_u64(before[i], after) &&
             resident <= max_u64(before[i], after) + slack)
             call->pid = call->pids[i];
     }
