@@ -287,6 +287,7 @@ static void survey_or_doze(struct tracker *tracker, struct doze_signs signs, boo
     struct doze *doze = &tracker->doze;
     struct heat_context *context = &tracker->context;
     bool dozed = doze->until_us;
+    bool early = context->now_us < doze->until_us;
     bool dozing =
         doze_update(doze, &tracker->table, context, signs, &tracker->survey, &tracker->traffic);
     if (!dozing && (dozed || context->now_us >= tracker->survey_due_us)) {
@@ -294,7 +295,9 @@ static void survey_or_doze(struct tracker *tracker, struct doze_signs signs, boo
         dozing = doze_begin(doze, &tracker->table, context, &tracker->survey);
     }
     if (dozing != dozed) {
-        log_debug("%s", dozing ? "all cache is in use, so reads go unwatched" : "watching reads");
+        log_debug("%s", dozing  ? "all cache is in use, so reads go unwatched"
+                        : early ? "something has changed, so reads are watched"
+                                : "watching reads");
         tracker->deaf |= probes_watch_reads(tracker->probes, !dozing) < 0;
     }
 }

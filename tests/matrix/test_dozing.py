@@ -1,4 +1,4 @@
-"""On every kernel, the agent still sees reads after a load has been hot for some cold ages."""
+"""On every kernel, the agent still sees what it must after a load has been hot for a while."""
 
 import pytest
 
@@ -18,3 +18,14 @@ def test_a_file_that_is_read_beside_a_hot_load_leaves(host, kernel):
         wait_until_evicted(guest, "/data/cold")
         assert guest.cached("/data/hot") == 16 * MiB
         assert ("reads go unwatched" in guest.agent.log()) == (kernel != "5.10")
+
+
+@pytest.mark.parametrize("kernel", [kernel for kernel in ALL_KERNELS if kernel != "5.10"])
+def test_a_doze_ends_with_its_load(host, kernel):
+    guest = host.boot(Spec(kernel=kernel, disks=[Disk({"hot": 16 * MiB})]))
+    with agent_in(guest, "--verbose"):
+        load = guest.work("read", "/data/hot", block=4096, passes=0)
+        wait_for(lambda: guest.agent.log().rstrip().endswith("go unwatched"), 120, interval=1)
+        changes = guest.agent.log().count("something has changed")
+        load.stop()
+        wait_for(lambda: guest.agent.log().count("something has changed") > changes, interval=2)

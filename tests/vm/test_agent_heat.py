@@ -258,9 +258,7 @@ def test_unmounting_works_and_a_dead_mount_hangs_nothing(guest):
             guest.run("umount /xfs")
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_a_hot_load_goes_unwatched_and_nothing_in_use_is_evicted_for_that(guests, kernel):
-    guest = guests[kernel]
+def test_a_hot_load_goes_unwatched_and_nothing_in_use_is_evicted_for_that(guest):
     with agent_in(guest, "--verbose", reclaim={"cold_age": "4s"}) as channel:
         lease(channel, cold_age_us=4 * SECOND)
         guest.work("read", "/ext4/hot", block=4096, passes=0).ready(2)
