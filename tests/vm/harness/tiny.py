@@ -80,6 +80,14 @@ def _own_files(spec: Spec) -> dict[str, bytes]:
     return files
 
 
+def _mount_command(filesystem: str, device: str, path: str) -> str:
+    """Since Linux 5.13, ext4 reads its bitmaps up to 5 s after a mount, and tests count reads."""
+    mount = f"mount -t {filesystem} {device} {path}"
+    if filesystem == "ext4":
+        mount = f"{mount} -o no_prefetch_block_bitmaps 2>/dev/null || {mount}"
+    return f"mkdir -p {path}; {mount}"
+
+
 def _setup_script(spec: Spec, loaded: Iterable[str], kept: Iterable[str]) -> str:
     # A driver for hardware that the CPU lacks, such as crc32c-intel, declines to load.
     lines = [f"insmod {module} || true" for module in loaded]
@@ -87,9 +95,8 @@ def _setup_script(spec: Spec, loaded: Iterable[str], kept: Iterable[str]) -> str
     lines.append(CGROUP_V1 if spec.cgroup_v1 else CGROUP_V2)
     devices = (f"/dev/vd{letter}" for letter in string.ascii_lowercase)
     for disk, device in zip(spec.disks, devices):
-        mount = shlex.quote(disk.mount)
         if disk.filesystem:
-            lines.append(f"mkdir -p {mount}; mount -t {disk.filesystem} {device} {mount}")
+            lines.append(_mount_command(disk.filesystem, device, shlex.quote(disk.mount)))
     if spec.swap:
         device = next(devices)
         lines.append(f"mkswap {device} >/dev/null; swapon {device}")
