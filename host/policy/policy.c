@@ -32,6 +32,7 @@ void policy_guest_init(struct policy_guest *guest)
                   .tier = {.acted_us = UNKNOWN,
                            .moved_bytes = UNKNOWN,
                            .looked_us = UNKNOWN,
+                           .cooling_us = UNKNOWN,
                            .split_us = UNKNOWN,
                            .came_back_bytes = UNKNOWN},
                   .hold = {.short_us = UNKNOWN, .pressed_us = UNKNOWN},

@@ -148,6 +148,8 @@ struct tier {
     uint64_t looked_us; /* when the host's kernel last had to look at every page */
     uint64_t acted_us;
     uint64_t split_us;
+    uint64_t cooling_us;        /* when much of its cache was last seen turning cold */
+    uint64_t cooling_began_us;  /* since when that has been so, with no break of a cold age */
     uint64_t passed_over_bytes; /* by the kernel, as of the last look */
     uint64_t asked_bytes;       /* in a batch that has yet to be judged */
     uint64_t saved_bytes;       /* before it */

@@ -12,6 +12,7 @@
 #define PACE_AGES 2       /* for a whole guest, so that a mistake shows before it is large */
 #define LOOK_LASTS_AGES 4 /* after so long, what it found is out of date */
 #define LOOK_AGAIN_AGES 32
+#define WAIT_AGES 8 /* at most, since some guests always have idle cache */
 
 #define MINUTE_US (60 * SEC)
 #define CREDIT_MINUTES 10 /* of the budget; QEMU itself wakes 1 MiB after the first batch */
@@ -152,6 +153,33 @@ static bool has_hollow_huge_pages(const struct policy_guest *guest, struct tier 
     return due;
 }
 
+/*
+ * The host's kernel cannot tell cache that is turning cold from an idle heap, and such cache is
+ * soon dropped or read again. It matters once there is more of it than the credit would cover.
+ */
+static void watch_cache(const struct task *task, struct tier *tier)
+{
+    const struct policy_guest *guest = task->guest;
+    uint64_t age_us = guest->bounds.cold_age_us;
+    uint64_t heap = idle_bytes(guest) + known_or(guest->seen.compressed_bytes, 0);
+
+    if (idle_bytes_at(&guest->seen.signals, age_us / 2) <
+        max_u64(guest->bounds.margin_bytes / 2, heap / CREDIT_PART))
+        return;
+    if (since_us(task->now->now_us, tier->cooling_us) > age_us + task->now->elapsed_us)
+        tier->cooling_began_us = task->now->now_us;
+    tier->cooling_us = task->now->now_us;
+}
+
+/* Cold cache is the agent's to drop, and is older than any program's memory. */
+static bool waits_for_agent(const struct task *task, uint64_t age_us, const struct tier *tier)
+{
+    const struct policy_guest *guest = task->guest;
+    return known_or(guest->seen.signals.reclaimable_bytes, 0) >= guest->bounds.margin_bytes / 2 ||
+           (since_us(task->now->now_us, tier->cooling_us) < age_us &&
+            task->now->now_us - tier->cooling_began_us < WAIT_AGES * age_us);
+}
+
 static uint64_t next_batch(const struct task *task, uint64_t age_us, struct tier *tier,
                            enum split *split)
 {
@@ -180,9 +208,7 @@ static uint64_t next_batch(const struct task *task, uint64_t age_us, struct tier
         tier->looked_us = tier->acted_us = now_us;
         return LOOK_BYTES;
     }
-    /* Cold cache is the agent's to drop, and is older than any program's memory. */
-    if (!due || now_us - tier->looked_us < age_us ||
-        known_or(guest->seen.signals.reclaimable_bytes, 0) >= guest->bounds.margin_bytes / 2)
+    if (!due || now_us - tier->looked_us < age_us || waits_for_agent(task, age_us, tier))
         return 0;
     uint64_t paced = scale_u64(cost_bytes(guest), quiet_us, PACE_AGES * age_us);
     if (paced < min_u64(idle, 2 * LEAST_BATCH_BYTES))
@@ -207,6 +233,7 @@ static void act(const struct task *task, void *state, struct guest_plan *plan)
         return;
     }
     count_harm(task, tier);
+    watch_cache(task, tier);
     plan->split = has_hollow_huge_pages(guest, tier) ? SPLIT_HOLLOW : SPLIT_NONE;
     judge_batch(&guest->seen, tier);
     if (tier->braked ||

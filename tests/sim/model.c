@@ -120,14 +120,25 @@ static double idle_heap(const struct model *model, double now, double age)
 double model_host(const struct model *model)
 {
     return model->overhead + model_occupied(model) + model->unreturned -
-           model->compressed * (1 - 1 / model->compression);
+           (model->compressed + model->compressed_set) * (1 - 1 / model->compression);
 }
 
-/* As the kernel does, it takes the amount whether or not the heap is in use. */
+/* What the host's kernel finds unused of the data set. */
+static double paused_set(const struct model *model)
+{
+    return model->load == LOAD_HOT ? 0 : model->cached - model->compressed_set;
+}
+
+/*
+ * As the kernel does, it takes the amount whether or not the heap is in use, and cannot tell the
+ * heap from a data set that pauses.
+ */
 void model_compress(struct model *model, double amount)
 {
     double left = model->heap - model->swapped - model->compressed;
-    double taken = fmin(amount, left - model->heap * model->scattered);
+    double of_set = paused_set(model) * fmin(amount / fmax(left + paused_set(model), 1), 1);
+    double taken = fmin(amount - of_set, left - model->heap * model->scattered);
+    model->compressed_set += of_set;
     double used = model->split ? 0 : taken * model->scattered;
     model->passed_over += model->heap_in_use || used > 0 ? left : 0;
     model->came_back += used;
@@ -187,6 +198,7 @@ static void run_load(struct model *model, double now, double step)
         model->cached += read;
         model->seen = fmin(model->seen + read - again, model->data_set);
         model->used_at = now;
+        model->came_back += take(&model->compressed_set, WAKE_RATE * step);
     } else if (model->load == LOAD_STREAM) {
         read = model->disk_rate * step;
         model->streamed += read;
@@ -336,6 +348,7 @@ void model_advance(struct model *model, double now, double step)
     run_plug(model, step);
     run_balloon(model, step);
     run_kernel(model, now, step);
+    model->compressed_set = fmin(model->compressed_set, model->cached);
 }
 
 static double blur(struct model *model, double figure)
@@ -347,15 +360,17 @@ void model_measure(struct model *model, double now)
 {
     struct guest_snapshot *seen = &model->policy.seen;
     seen->host_bytes = to_bytes(blur(model, model_host(model)));
-    seen->swapped_bytes = seen->compressed_bytes = to_bytes(model->compressed);
-    seen->compressed_cost_bytes = to_bytes(model->compressed / model->compression);
+    double compressed = model->compressed + model->compressed_set;
+    seen->swapped_bytes = seen->compressed_bytes = to_bytes(compressed);
+    seen->compressed_cost_bytes = to_bytes(compressed / model->compression);
     seen->came_back_bytes = to_bytes(model->came_back);
     seen->anon_bytes = seen->host_bytes - seen->compressed_cost_bytes;
     seen->huge_bytes = model->split ? 0 : seen->anon_bytes;
     seen->unsplit_bytes = to_bytes(model->unsplit);
     seen->passed_over_bytes = to_bytes(model->passed_over);
     seen->inactive_bytes =
-        to_bytes(model->heap_in_use ? 0 : model->heap - model->swapped - model->compressed);
+        to_bytes(paused_set(model) +
+                 (model->heap_in_use ? 0 : model->heap - model->swapped - model->compressed));
     seen->measured_us = to_us(now);
     seen->booted_us = to_us(model->booted);
     double size = model->size + (model->requested - model->plugged);

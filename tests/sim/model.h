@@ -64,12 +64,13 @@ struct model {
     double seen;   /* the part of the data set that has ever been read */
     double used_at;
     double streamed;
-    double unreturned;  /* free in the guest, and still resident on the host */
-    double stranded;    /* the unmovable part of that */
-    double swapped;     /* of the heap */
-    double compressed;  /* of the heap */
-    double passed_over; /* by the host's reclaim */
-    bool split;         /* into small pages, on the host */
+    double unreturned;     /* free in the guest, and still resident on the host */
+    double stranded;       /* the unmovable part of that */
+    double swapped;        /* of the heap */
+    double compressed;     /* of the heap */
+    double compressed_set; /* of what is cached of the data set */
+    double passed_over;    /* by the host's reclaim */
+    bool split;            /* into small pages, on the host */
     double freed_at;
     bool programs_grew; /* by its last report */
     double gain_rate;

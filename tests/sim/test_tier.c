@@ -99,6 +99,44 @@ TEST(cache_in_use_does_not_keep_a_heap_that_only_the_host_has_found_idle)
     assert_between(guest->compressed, 520, 600);
 }
 
+/* A table is loaded, vacuumed and indexed, and each step reads all of it. */
+static void read_in_turns(struct world *world, struct model *guest, int turns, double pause)
+{
+    for (int turn = 0; turn < turns; turn++) {
+        guest->load = LOAD_HOT;
+        world_run(world, 10);
+        guest->load = LOAD_IDLE;
+        world_run(world, pause);
+    }
+}
+
+TEST(table_that_is_read_in_turns_is_not_taken_for_the_heap_beside_it)
+{
+    for (int slow_passes = 0; slow_passes < 2; slow_passes++) {
+        for (int pause = 70; pause <= 110; pause += 20) {
+            struct world *world = tiered(8000);
+            struct model *guest = world_add(world, 1280, LOAD_IDLE, 400);
+            guest->heap = 600;
+            guest->slow_passes = slow_passes;
+            read_in_turns(world, guest, 4, pause);
+            world_run(world, 720);
+            assert_between(guest->came_back, 0, 8);
+            assert_between(guest->compressed, 520, 600);
+        }
+    }
+}
+
+TEST(cache_that_is_always_partly_idle_delays_the_tier_and_does_not_stop_it)
+{
+    struct world *world = tiered(8000);
+    struct model *guest = world_add(world, 4096, LOAD_HOT, 2000);
+    guest->heap = 600;
+    world_run(world, 60);
+    guest->cached_rate = 10;
+    world_run(world, 1500);
+    assert_between(guest->compressed, 520, 600);
+}
+
 TEST(a_little_that_wakes_does_not_keep_the_rest_of_a_heap_out_of_the_tier)
 {
     struct world *world = tiered(8000);
@@ -264,6 +302,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(guests_that_are_not_for_the_tier_are_left_alone),
         cmocka_unit_test(host_without_room_compresses_nothing_and_knows_what_that_would_save),
         cmocka_unit_test(cache_in_use_does_not_keep_a_heap_that_only_the_host_has_found_idle),
+        cmocka_unit_test(table_that_is_read_in_turns_is_not_taken_for_the_heap_beside_it),
+        cmocka_unit_test(cache_that_is_always_partly_idle_delays_the_tier_and_does_not_stop_it),
         cmocka_unit_test(a_little_that_wakes_does_not_keep_the_rest_of_a_heap_out_of_the_tier),
         cmocka_unit_test(one_poor_batch_delays_the_rest_of_a_heap_by_a_cold_age_only),
         cmocka_unit_test(guest_with_swap_of_its_own_is_not_paged_twice),
